@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .cube import Cube, Georeference, Header
     from .finding import Found, find_cubes
     from .memory import array_cube
-    from .opening import open_cube, open_mask
+    from .opening import input_files, open_cube, open_mask
     from .writing import check_output, write_cube
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "array_cube",
     "check_output",
     "find_cubes",
+    "input_files",
     "open_cube",
     "open_mask",
     "write_cube",
@@ -31,7 +32,7 @@ _HOMES = {
     "cube": ("Cube", "Georeference", "Header"),
     "finding": ("Found", "find_cubes"),
     "memory": ("array_cube",),
-    "opening": ("open_cube", "open_mask"),
+    "opening": ("input_files", "open_cube", "open_mask"),
     "writing": ("check_output", "write_cube"),
 }
 

@@ -13,13 +13,18 @@ PathLike = str | os.PathLike[str]
 
 # A file that is still being written starts with this, so that `batch` passes over it.
 PARTIAL_PREFIX = ".partial-"
+# Added to a file's whole name, these name files that some reader applies to it.
+SIDECAR_ENDINGS = (".hdr", ".aux.xml", ".msk", ".ovr", ".json")
 
 
 def check_target(path: PathLike, *, overwrite: bool, protect: Iterable[PathLike] = ()) -> None:
-    """Raise OutputError unless `path` may be written. A file in `protect` never may."""
+    """Raise OutputError unless `path` may be written. A file in `protect` never may, nor
+    a sidecar of one.
+    """
     path = Path(path)
     with _reported(path):
-        if any(_same_file(path, Path(other)) for other in protect):
+        endings = ("", *(SIDECAR_ENDINGS if path.exists() else ()))
+        if any(_same_file(path, Path(f"{other}{end}")) for other in protect for end in endings):
             raise OutputError(f"{path.name} belongs to the input; choose another output name")
         if path.is_dir():
             raise OutputError(f"{path} is a folder; give the name of a file")

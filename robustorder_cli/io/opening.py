@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import operator
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -101,6 +101,14 @@ def _open(path: Path, request: Request) -> Cube:
                 return cube.read(rows, columns)
 
         return replace(cube, read=read, close=stack.pop_all().close, files=cube.files or (path,))
+
+
+def input_files(paths: Iterable[PathLike], *, mask: bool = False) -> Iterator[Path]:
+    """Yield every file that belongs to these cubes or masks, so that no output replaces one."""
+    for path in map(Path, paths):
+        yield path
+        with suppress(InputError), _open(path, Request(mask=mask)) as cube:
+            yield from cube.files
 
 
 def _recognise(path: Path, request: Request) -> tuple[str, Path, tuple[Path, ...]]:

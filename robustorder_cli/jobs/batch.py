@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -80,8 +80,7 @@ def run_batch(batch: Batch, listener: Listener) -> Summary:
     form = format_of(batch.out)(record_of(request, batch.methods))
     cubes, skipped = _search(batch, listener)
     if batch.out.exists():
-        # It may be a link to an input.
-        check_target(batch.out, overwrite=may_exist, protect=request.inputs(cubes))
+        check_target(batch.out, overwrite=may_exist, protect=request.inputs(_at_risk(batch, cubes)))
 
     with ExitStack() as stack:
         results = ResultsFile(batch.out, form, may_exist=may_exist)
@@ -112,6 +111,14 @@ def run_batch(batch: Batch, listener: Listener) -> Summary:
         except OutputError as error:
             listener.note(f"the rows are complete, but not sorted: {error}")
         return Summary(len(results.rows), sum(row.failed for row in results.rows), earlier, skipped)
+
+
+def _at_risk(batch: Batch, cubes: list[str]) -> Iterable[Path]:
+    """Return the files of each cube that the results file could be part of, by link or by name."""
+    linked = batch.out.is_symlink() or batch.out.stat().st_nlink > 1
+    stem = batch.out.name.partition(".")[0].lower()
+    near = [cube for cube in cubes if linked or Path(cube).name.lower().startswith(stem)]
+    return io.input_files(near) if near else ()
 
 
 def _absolute(path: str) -> Path:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
+from robustorder_cli import io
 from robustorder_cli.core.settings import Settings
 from robustorder_cli.errors import OptionError
 from robustorder_cli.samples.selection import BandList, Selection
@@ -68,4 +69,4 @@ class Request:
     def inputs(self, cube_files: Iterable[PathLike]) -> tuple[PathLike, ...]:
         """Return all the files that a job reads, which no output may replace."""
         mask = self.selection.mask
-        return (*cube_files, mask) if isinstance(mask, str) else tuple(cube_files)
+        return (*cube_files, *(io.input_files([mask], mask=True) if isinstance(mask, str) else ()))
