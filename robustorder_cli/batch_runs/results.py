@@ -7,7 +7,7 @@ import shutil
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -154,7 +154,7 @@ class ResultsFile:
         """Release the file. One that this run made, and gave no row, is removed."""
         if sys.platform == "win32":
             self._file.close()  # Nor remove one.
-        with self._file, suppress(OSError):
+        with closing(self._file), suppress(OSError):
             if self._is_new and not self.rows:
                 self.path.unlink()
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import signal
 import sys
 from typing import Annotated
@@ -54,13 +53,12 @@ def robustorder(
       robustorder estimate cube.hdr
       robustorder plot cube.hdr --out evidence.png
     """
+    terminal.spell_out_missing_signs()
     terminal.Volume.quiet, terminal.Volume.verbose = quiet, verbose
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    terminal.spell_out_missing_signs()
     # Unwinding, in place of dying at once, removes any half-written file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     app(prog_name="robustorder")

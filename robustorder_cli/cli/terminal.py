@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import codecs
 import errno
+import io
 import logging
 import os
 import shutil
@@ -24,11 +26,26 @@ if TYPE_CHECKING:
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 # A job that ends sooner than this shows no progress bar.
 PATIENCE_SECONDS = 0.5
+# For an output whose encoding lacks our signs, as a redirected one on Windows does.
+PLAIN_SIGNS = str.maketrans({"≥": ">=", "α": "alpha", "×": "x", "–": "-", "…": "...", "°": " deg"})
 
 
 class Volume:
     quiet = False
     verbose = False
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(PLAIN_SIGNS)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def spell_out_missing_signs() -> None:
+    codecs.register_error("robustorder", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="robustorder")
 
 
 def _is_plain() -> bool:
