@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from robustorder_cli.simulation.scenario import Scenario
+from robustorder_cli.options.scenario import Scenario
 from robustorder_cli.simulation.scene import Scene
 
 # Powers of the weakest source, in units of the detection limit √(m/N).

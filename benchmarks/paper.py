@@ -16,7 +16,7 @@ from benchmarks.common import machine, print_table
 from robustorder_cli import compare, estimate
 from robustorder_cli.core.algebra import eigenvalues, gram, whitener
 from robustorder_cli.core.weighting import weight
-from robustorder_cli.report import pictures
+from robustorder_cli.report import figures
 from robustorder_cli.simulation.noise import draw_texture
 from robustorder_cli.simulation.signal import normal
 
@@ -91,9 +91,9 @@ def histogram(axes: Axes, method: str, texture: str, sources: int) -> list[objec
     found = estimate(pixels, method, alpha=ALPHA)
     oracle = oracle_eigenvalues(whitened, textures)
     bins = np.linspace(0, 1.08 * max(found.eigenvalues[0], found.threshold, oracle[0]), 60)
-    axes.hist(found.eigenvalues, bins, color=pictures.SHADE, label="robust scatter")
-    axes.hist(oracle, bins, histtype="step", color=pictures.SIGNAL, label="Ŝ")
-    axes.axvline(found.threshold, color=pictures.THRESHOLD, ls="--", label="threshold t")
+    axes.hist(found.eigenvalues, bins, color=figures.SHADE, label="robust scatter")
+    axes.hist(oracle, bins, histtype="step", color=figures.SIGNAL, label="Ŝ")
+    axes.axvline(found.threshold, color=figures.THRESHOLD, ls="--", label="threshold t")
     setting = f"{LABELS[method]}, {TEXTURES[texture]}{', one source' * sources}"
     axes.set(title=f"{setting}\n{found.order} above t", xlabel="eigenvalue", yscale="log")
     tops = (found.threshold, found.eigenvalues[sources], oracle[sources])
@@ -108,11 +108,11 @@ def sweep(panels: np.ndarray, texture: str) -> Iterator[list[object]]:
         orders = [[r.order for r in compare(c, LABELS, alpha=ALPHA).values()] for c in cubes]
         means.append(np.mean(orders, axis=0))
     for axes, method, ours in zip(panels, LABELS, np.transpose(means), strict=True):
-        axes.plot(published["snr"], ours, "o-", ms=3, color=pictures.SIGNAL, label="robustorder")
+        axes.plot(published["snr"], ours, "o-", ms=3, color=figures.SIGNAL, label="robustorder")
         axes.plot(
-            published["snr"], published[method], "x--", color=pictures.THRESHOLD, label="paper"
+            published["snr"], published[method], "x--", color=figures.THRESHOLD, label="paper"
         )
-        axes.axhline(SOURCES, color=pictures.NOISE, ls=":", label="truth")
+        axes.axhline(SOURCES, color=figures.NOISE, ls=":", label="truth")
         axes.set(title=f"{LABELS[method]}, {TEXTURES[texture]}", xlabel="SNR (dB)")
         listed = (", ".join(f"{n:g}" for n in row) for row in (ours, published[method]))
         yield [LABELS[method], *listed]
@@ -123,29 +123,29 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("docs/figures"))
     folder = parser.parse_args().out
     folder.mkdir(parents=True, exist_ok=True)
-    rcParams.update({"font.size": pictures.FONT_SIZE, "axes.titlesize": pictures.FONT_SIZE})
+    rcParams.update({"font.size": figures.FONT_SIZE, "axes.titlesize": figures.FONT_SIZE})
     print(machine())
 
     title = f"Eigenvalues with m = {HISTOGRAM_BANDS}, N = {PIXELS}"
-    figure = pictures.new_figure(7.5, 4.8, title)
+    figure = figures.new_figure(7.5, 4.8, title)
     panels = figure.subplots(2, 3).flat
     rows = (histogram(axes, *case) for axes, case in zip(panels, HISTOGRAMS, strict=True))
     print_table(title, ["setting", "t", "top of the noise", "that of Ŝ", "above t"], rows)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    figure.supylabel("eigenvalues in the bin", fontsize=pictures.FONT_SIZE)
-    pictures.save(figure, folder / "paper_histograms.png", True, ())
+    figure.supylabel("eigenvalues in the bin", fontsize=figures.FONT_SIZE)
+    figures.save(figure, folder / "paper_histograms.png", True, ())
 
     title = (
         f"Mean order of {TRIALS} trials, with {SOURCES} sources, m = {SWEEP_BANDS}, N = {PIXELS}"
     )
-    figure = pictures.new_figure(7.5, 4.2, title)
+    figure = figures.new_figure(7.5, 4.2, title)
     grid = figure.subplots(2, 4)
     for row, texture in zip(grid, TEXTURES, strict=True):
         heading = f"Mean order, {TEXTURES[texture]}, at {PUBLISHED[texture]['snr']} dB"
         print_table(heading, ["method", "robustorder", "paper"], sweep(row, texture))
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    figure.supylabel("order", fontsize=pictures.FONT_SIZE)
-    pictures.save(figure, folder / "paper_orders.png", True, ())
+    figure.supylabel("order", fontsize=figures.FONT_SIZE)
+    figures.save(figure, folder / "paper_orders.png", True, ())
 
 
 if __name__ == "__main__":

@@ -16,13 +16,13 @@ from robustorder_cli.errors import (
 )
 
 if TYPE_CHECKING:
+    from robustorder_cli.api.estimate import compare, estimate
+    from robustorder_cli.api.inspect import inspect
+    from robustorder_cli.api.map import OrderMap, order_map
+    from robustorder_cli.api.plot import plot
+    from robustorder_cli.api.reduce import Reduction, reduce
+    from robustorder_cli.api.simulate import Simulation, simulate
     from robustorder_cli.core.result import Estimate, NoiseModel
-    from robustorder_cli.jobs.estimate import compare, estimate
-    from robustorder_cli.jobs.inspect import inspect
-    from robustorder_cli.jobs.map import OrderMap, order_map
-    from robustorder_cli.jobs.plot import plot
-    from robustorder_cli.jobs.reduce import Reduction, reduce
-    from robustorder_cli.jobs.simulate import Simulation, simulate
 
 __version__ = "0.1.0"
 
@@ -49,16 +49,16 @@ __all__ = [
 _HOMES = {
     "Estimate": "core.result",
     "NoiseModel": "core.result",
-    "OrderMap": "jobs.map",
-    "Reduction": "jobs.reduce",
-    "Simulation": "jobs.simulate",
-    "compare": "jobs.estimate",
-    "estimate": "jobs.estimate",
-    "inspect": "jobs.inspect",
-    "order_map": "jobs.map",
-    "plot": "jobs.plot",
-    "reduce": "jobs.reduce",
-    "simulate": "jobs.simulate",
+    "OrderMap": "api.map",
+    "Reduction": "api.reduce",
+    "Simulation": "api.simulate",
+    "compare": "api.estimate",
+    "estimate": "api.estimate",
+    "inspect": "api.inspect",
+    "order_map": "api.map",
+    "plot": "api.plot",
+    "reduce": "api.reduce",
+    "simulate": "api.simulate",
 }
 
 

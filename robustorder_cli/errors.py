@@ -1,8 +1,15 @@
 """The exceptions. Each message gives the cause and the remedy."""
 
+from robustorder_cli.messages import worded
+
 
 class RobustOrderError(Exception):
     """The root of every error that this package raises on purpose."""
+
+    def __init__(self, *args: object) -> None:
+        # With its options still marked: quote this, and not str(error), in another message.
+        self.message = str(args[0]) if args else ""
+        super().__init__(*(worded(a, in_terminal=False) if isinstance(a, str) else a for a in args))
 
 
 class OptionError(RobustOrderError, ValueError):

@@ -9,14 +9,15 @@ from tests.helpers import ROOT, run_python
 
 PACKAGE = ROOT / "robustorder_cli"
 MAY_IMPORT = {
-    "core": set(),
+    "options": set(),
+    "core": {"options"},
     "io": set(),
-    "samples": {"core", "io"},
-    "simulation": {"core", "samples"},
-    "report": {"core", "io", "samples"},
-    "batch_runs": {"core", "io", "jobs", "report"},
-    "jobs": {"core", "io", "samples", "simulation", "report", "batch_runs"},
-    "cli": {"core", "jobs", "report", "simulation", "batch_runs"},
+    "preprocess": {"options", "core", "io"},
+    "simulation": {"options", "core"},
+    "report": {"options", "core", "io", "preprocess"},
+    "api": {"options", "core", "io", "preprocess", "simulation", "report"},
+    "batch": {"options", "core", "io", "report", "api"},
+    "cli": {"options", "core", "report", "api", "batch"},
 }
 HEAVY = {"numpy", "scipy", "h5py", "rasterio", "spectral", "matplotlib", "distributed"}
 
@@ -39,7 +40,7 @@ def test_imports_run_one_way():
         layer, names = path.parent.name, [name.split(".") for name in imported(path)]
         layers = {name[1] for name in names if name[0] == "robustorder_cli"} & set(MAY_IMPORT)
         assert layers - {layer} <= MAY_IMPORT[layer], path
-        if layer in ("core", "samples"):
+        if layer in ("core", "preprocess"):
             libraries = {name[0] for name in names}
             assert not libraries & (HEAVY - {"numpy"} | {"rich", "typer", "pathlib"}), path
 

@@ -6,10 +6,10 @@ import typer
 
 from robustorder_cli.cli import terminal
 from robustorder_cli.cli.options import INPUT, TUNING, Methods, Overwrite, command, output
-from robustorder_cli.core.registry import method_names
-from robustorder_cli.jobs.options import Request
-from robustorder_cli.report import entries
-from robustorder_cli.report.entries import Entry
+from robustorder_cli.core.methods.registry import method_names
+from robustorder_cli.options.request import Request
+from robustorder_cli.report import json_entries
+from robustorder_cli.report.json_entries import Entry
 
 
 @command(*INPUT, *TUNING)
@@ -50,7 +50,7 @@ def batch(
       robustorder batch 2023 2024 --glob '*_rfl.hdr' -m adaptive -o rfl.jsonl
       robustorder batch /data --out all.csv --scheduler tcp://head:8786
     """
-    from robustorder_cli.jobs.batch import Batch, Listener, run_batch
+    from robustorder_cli.batch.job import Batch, Listener, run_batch
 
     job = Batch(
         folders=folders,
@@ -98,10 +98,10 @@ def _tell(entry: Entry) -> None:
     if entry["status"] == "skipped":
         terminal.notes(path, [f"skipped: {reason}" for reason in entry["notes"]])
         return
-    for problem in entries.problems(entry):
+    for problem in json_entries.problems(entry):
         terminal.error(f"{path}: {problem}")
     # A cube's notes are in its row; those of a whole archive would bury the errors.
-    for note in entries.notes(entry):
+    for note in json_entries.notes(entry):
         terminal.detail(f"note: {path}: {note}")
     terminal.detail(f"{path}: done")
 

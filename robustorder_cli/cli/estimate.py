@@ -7,10 +7,10 @@ import typer
 
 from robustorder_cli.cli import terminal
 from robustorder_cli.cli.options import INPUT, TUNING, Methods, command
-from robustorder_cli.core.registry import method_names
+from robustorder_cli.core.methods.registry import method_names
 from robustorder_cli.errors import OptionError
-from robustorder_cli.jobs.options import Request
-from robustorder_cli.report import entries
+from robustorder_cli.options.request import Request
+from robustorder_cli.report import json_entries
 
 
 class Format(StrEnum):
@@ -65,7 +65,7 @@ def estimate(
     if format is Format.value and len(methods) != 1:
         raise OptionError("--format value takes exactly one method, as in --method adaptive")
 
-    from robustorder_cli.jobs.estimate import estimate_entry
+    from robustorder_cli.api.estimate import estimate_entry
     from robustorder_cli.report.comparison import Comparison
 
     found = []
@@ -73,8 +73,8 @@ def estimate(
         began = time.perf_counter()
         with terminal.progress(path) as progress:
             entry = estimate_entry(path, request, methods, progress=progress)
-        terminal.notes(path, entries.notes(entry))
-        for problem in entries.problems(entry):
+        terminal.notes(path, json_entries.notes(entry))
+        for problem in json_entries.problems(entry):
             terminal.error(f"{path}: {problem}")
         terminal.detail(f"{path}: took {time.perf_counter() - began:.2f} s")
         found.append(entry)
@@ -86,7 +86,7 @@ def estimate(
         console = terminal.console()
         for table in comparison.tables(console.width):
             console.print(table)
-    if any(map(entries.problems, found)):
+    if any(map(json_entries.problems, found)):
         raise typer.Exit(terminal.FAILED)
 
 

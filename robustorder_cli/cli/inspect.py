@@ -6,8 +6,8 @@ import typer
 from robustorder_cli.cli import terminal
 from robustorder_cli.cli.options import INPUT, Cube, command
 from robustorder_cli.errors import InputError
-from robustorder_cli.jobs.options import Request
-from robustorder_cli.report import entries
+from robustorder_cli.options.request import Request
+from robustorder_cli.report import json_entries
 
 
 class Format(StrEnum):
@@ -33,7 +33,7 @@ def inspect(
       robustorder inspect cube.hdr
       robustorder inspect scene.h5 --variable radiance --format json
     """
-    from robustorder_cli.jobs.inspect import describe
+    from robustorder_cli.api.inspect import describe
     from robustorder_cli.report.description import description_table
 
     try:
@@ -41,10 +41,10 @@ def inspect(
             found = describe(cube, request, progress)
     except InputError as error:
         if format is Format.json:
-            typer.echo(entries.as_json(entries.error_entry(cube, str(error))))
+            typer.echo(json_entries.as_json(json_entries.error_entry(cube, str(error))))
         raise
     if format is Format.json:
-        typer.echo(entries.as_json(found))
+        typer.echo(json_entries.as_json(found))
     else:
         terminal.console().print(description_table(found))
     if "problem" in found:

@@ -4,7 +4,7 @@ import typer
 
 from robustorder_cli.cli import terminal
 from robustorder_cli.cli.options import INPUT, TUNING, Cube, OneMethod, Overwrite, command, output
-from robustorder_cli.jobs.options import Request
+from robustorder_cli.options.request import Request
 
 
 @command(*INPUT, *TUNING)
@@ -36,7 +36,7 @@ def map(
       robustorder map cube.hdr --out orders.png
       robustorder map scene.tif --tile 64 --jobs 4 --out orders.tif
     """
-    from robustorder_cli.jobs.map import run_map
+    from robustorder_cli.api.map import run_map
 
     with terminal.progress(cube) as progress:
         result = run_map(cube, out, request, method, tile, jobs, overwrite, progress)

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.core.settings import Settings
-from robustorder_cli.jobs.options import Request
+from robustorder_cli.options.request import Request
+from robustorder_cli.options.settings import Settings
 
 Cube = Annotated[
     str, typer.Argument(metavar="CUBE", help="An ENVI, MAT, HDF5, NetCDF, GeoTIFF or NumPy file.")

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from robustorder_cli.cli import terminal
 from robustorder_cli.cli.options import INPUT, TUNING, Cube, OneMethod, Overwrite, command, output
-from robustorder_cli.jobs.options import Request
+from robustorder_cli.options.request import Request
 
 
 @command(*INPUT, *TUNING)
@@ -23,7 +23,7 @@ def plot(
       robustorder plot cube.hdr --out evidence.png
       robustorder plot cube.mat --method fp --out figure.pdf
     """
-    from robustorder_cli.jobs.plot import run_plot
+    from robustorder_cli.api.plot import run_plot
 
     with terminal.progress(cube) as progress:
         _, estimate = run_plot(cube, out, request, method, overwrite, progress)

@@ -4,7 +4,7 @@ import typer
 
 from robustorder_cli.cli import terminal
 from robustorder_cli.cli.options import INPUT, TUNING, Cube, OneMethod, Overwrite, command, output
-from robustorder_cli.jobs.options import Request
+from robustorder_cli.options.request import Request
 
 
 @command(*INPUT, *TUNING)
@@ -32,7 +32,7 @@ def reduce(
       robustorder reduce cube.hdr --out components.tif
       robustorder reduce cube.hdr --denoise --out clean.hdr
     """
-    from robustorder_cli.jobs.reduce import run_reduce
+    from robustorder_cli.api.reduce import run_reduce
 
     with terminal.progress(cube) as progress:
         result = run_reduce(cube, out, request, method, order, denoise, overwrite, progress)

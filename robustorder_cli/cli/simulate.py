@@ -4,7 +4,7 @@ import typer
 
 from robustorder_cli.cli import terminal
 from robustorder_cli.cli.options import Overwrite, command
-from robustorder_cli.simulation.scenario import Scenario
+from robustorder_cli.options.scenario import Scenario
 
 
 def _number(text: str, metavar: str = "N") -> Any:
@@ -71,7 +71,7 @@ def simulate(
     arguments = locals()
     scenario = Scenario(**{name: arguments[name] for name in Scenario.__annotations__})
 
-    from robustorder_cli.jobs.simulate import Simulation
+    from robustorder_cli.api.simulate import Simulation
 
     simulation = Simulation(scenario)
     files = simulation.save(out, clean=clean, overwrite=overwrite)

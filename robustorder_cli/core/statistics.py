@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
+from robustorder_cli.core.adaptive.factor_fit import Separation
+from robustorder_cli.core.adaptive.search import separate
 from robustorder_cli.core.algebra import eigenvalues
 from robustorder_cli.core.blocks import Blocks
-from robustorder_cli.core.factors import Separation
 from robustorder_cli.core.moments import Moments
 from robustorder_cli.core.scatter import Scatter, fit_scatters
-from robustorder_cli.core.separation import separate
-from robustorder_cli.core.settings import Settings
 from robustorder_cli.errors import MethodError
+from robustorder_cli.options.settings import Settings
 
 
 @dataclass(eq=False)

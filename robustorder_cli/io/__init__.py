@@ -9,19 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .cube import Cube, Georeference, Header
-    from .finding import Found, find_cubes
     from .memory import array_cube
     from .opening import input_files, open_cube, open_mask
     from .writing import check_output, write_cube
 
 __all__ = [
     "Cube",
-    "Found",
     "Georeference",
     "Header",
     "array_cube",
     "check_output",
-    "find_cubes",
     "input_files",
     "open_cube",
     "open_mask",
@@ -30,7 +27,6 @@ __all__ = [
 
 _HOMES = {
     "cube": ("Cube", "Georeference", "Header"),
-    "finding": ("Found", "find_cubes"),
     "memory": ("array_cube",),
     "opening": ("input_files", "open_cube", "open_mask"),
     "writing": ("check_output", "write_cube"),

@@ -13,9 +13,9 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from robustorder_cli.core.registry import METHODS
-from robustorder_cli.report import entries, rows
-from robustorder_cli.report.entries import Entry
+from robustorder_cli.core.methods.registry import METHODS
+from robustorder_cli.report import csv_rows, json_entries
+from robustorder_cli.report.json_entries import Entry
 from robustorder_cli.report.text import latex_text, markdown_text, printable
 
 PURPOSES = {
@@ -101,19 +101,19 @@ class Comparison:
         if self.reference:
             cubes = [{**c, "reference": n} for c, n in zip(cubes, self.reference, strict=True)]
         settings = {"methods": list(self.methods), **self.options}
-        return entries.as_json({"settings": settings, "cubes": cubes}) + "\n"
+        return json_entries.as_json({"settings": settings, "cubes": cubes}) + "\n"
 
     def csv(self) -> str:
-        lines: list[list[Any]] = [rows.csv_header(self.methods)]
-        lines += [rows.csv_cells(cube, self.methods) for cube in self.cubes]
+        lines: list[list[Any]] = [csv_rows.csv_header(self.methods)]
+        lines += [csv_rows.csv_cells(cube, self.methods) for cube in self.cubes]
         if self.reference:
             for line, known in zip(lines, ["reference", *self.reference], strict=True):
                 line.append(known)
-        return "".join(map(rows.csv_line, lines))
+        return "".join(map(csv_rows.csv_line, lines))
 
     def value(self) -> str:
         """A failed cube leaves an empty line, so that line i always belongs to cube i."""
-        orders = (entries.order(cube, self.methods[0]) for cube in self.cubes)
+        orders = (json_entries.order(cube, self.methods[0]) for cube in self.cubes)
         return "".join(f"{'' if order is None else order}\n" for order in orders)
 
     def markdown(self) -> str:

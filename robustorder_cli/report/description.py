@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from rich.table import Table
 from rich.text import Text
 
-from robustorder_cli.report.entries import Entry
+from robustorder_cli.options.selection import format_bands
+from robustorder_cli.report.json_entries import Entry
 from robustorder_cli.report.text import printable
-from robustorder_cli.samples.selection import format_bands
 
 
 def description_table(found: Entry) -> Table:

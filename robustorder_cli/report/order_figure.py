@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from robustorder_cli.report.pictures import COLOUR_MAP, FONT_SIZE, NOISE, new_figure
+from robustorder_cli.report.figures import COLOUR_MAP, FONT_SIZE, NOISE, new_figure
 
 # Up to this many tiles a side, each has room for its number.
 LABELLED_TILES = 20

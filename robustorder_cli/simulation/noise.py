@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustorder_cli.simulation.scenario import Scenario
+from robustorder_cli.options.scenario import Scenario
 from robustorder_cli.simulation.signal import normal
 
 # The paper's two textures, and a heavier one. Each has a mean of 1, or nearly.

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from robustorder_cli.core.algebra import eigenvalues, gram, lower_inverse
+from robustorder_cli.options.scenario import Scenario
 from robustorder_cli.simulation.noise import draw_noise, noise_root
-from robustorder_cli.simulation.scenario import Scenario
 from robustorder_cli.simulation.signal import Sources
 
 STRIP_VALUES = 1 << 20

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustorder_cli.simulation.scenario import Scenario
+from robustorder_cli.options.scenario import Scenario
 
 # A rare source lies in this share of the pixels.
 RARE_SHARE = 0.01

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from robustorder_cli import simulate
-from robustorder_cli.jobs.batch import Batch, Listener, run_batch
-from robustorder_cli.jobs.options import Request
+from robustorder_cli.batch.job import Batch, Listener, run_batch
+from robustorder_cli.options.request import Request
 
 COMMAND = [sys.executable, "-m", "robustorder_cli", "batch"]
 # Only a test that is about to fail waits this long.

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from robustorder_cli import OptionError, RobustOrderError
-from robustorder_cli.batch_runs import cluster
+from robustorder_cli.batch import cluster
 from tests.batch import helpers
 from tests.batch.helpers import COMMAND, Faults, is_gone, job, rows_of, running, until
 

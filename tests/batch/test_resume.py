@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from robustorder_cli import InputError, OutputError, __version__
-from robustorder_cli.batch_runs.formats import format_of
-from robustorder_cli.batch_runs.record import record_of
-from robustorder_cli.batch_runs.results import ResultsFile
-from robustorder_cli.jobs.options import Request
-from robustorder_cli.report.entries import error_entry
+from robustorder_cli.batch.recorded_settings import record_of
+from robustorder_cli.batch.results import ResultsFile
+from robustorder_cli.batch.row_formats import format_of
+from robustorder_cli.options.request import Request
+from robustorder_cli.report.json_entries import error_entry
 from tests.batch.helpers import command, job, posix_only
 
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from robustorder_cli import simulate
-from robustorder_cli.batch_runs import results
+from robustorder_cli.batch import results
 from robustorder_cli.errors import InputError
 from tests.batch.helpers import job
 

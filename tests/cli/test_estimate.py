@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from robustorder_cli import __version__, estimate, simulate
-from robustorder_cli.core.registry import DEFAULT_METHODS, METHODS
-from robustorder_cli.jobs import analysis
+from robustorder_cli.api import analysis
+from robustorder_cli.core.methods.registry import DEFAULT_METHODS, METHODS
 from tests.helpers import INDIAN_PINES, SAMPLES, run, run_json
 
 MIXTURE, PAPER = SAMPLES / "mixture_5.hdr", SAMPLES / "paper_4.h5"

@@ -6,8 +6,8 @@ from scipy.linalg import block_diag, toeplitz
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from robustorder_cli import compare, estimate, io, simulate
+from robustorder_cli.core.adaptive.noise_model import fit_predictor
 from robustorder_cli.core.algebra import congruence
-from robustorder_cli.core.lattice import fit_predictor
 from tests.helpers import INDIAN_PINES
 
 HARD = {"band_noise": True, "texture": "student", "spikes": 0.01}

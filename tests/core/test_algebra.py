@@ -6,7 +6,7 @@ from scipy.integrate import trapezoid
 from scipy.special import airy
 
 from robustorder_cli.core.algebra import gram, lower_inverse, toeplitz_average
-from robustorder_cli.core.spectra import marchenko_pastur, noise_edge, tracy_widom_quantile
+from robustorder_cli.core.random_matrix import marchenko_pastur, noise_edge, tracy_widom_quantile
 from robustorder_cli.simulation.signal import normal
 
 

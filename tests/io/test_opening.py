@@ -137,7 +137,7 @@ def test_reading_without_positional_reads(tmp_path, monkeypatch):
 def test_libraries_are_imported_only_for_their_format(tmp_path):
     paths = [written(tmp_path / f"x{suffix}") for suffix in (".hdr", ".npy", ".mat")]
     script = (
-        "import sys, robustorder_cli.io.atomic, robustorder_cli.io.finding\n"
+        "import sys, robustorder_cli.io.atomic, robustorder_cli.batch.discovery\n"
         "assert 'numpy' not in sys.modules\n"
         "for path in sys.argv[1:]: robustorder_cli.io.open_cube(path).close()\n"
         "print({'h5py', 'scipy', 'rasterio', 'spectral'} & set(sys.modules))"

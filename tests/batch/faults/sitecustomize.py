@@ -17,7 +17,7 @@ visited = set()
 def strike(event, arguments):
     if event != "open" or not str(arguments[0]).endswith(".npy") or arguments[0] in visited:
         return
-    if "robustorder_cli.jobs.estimate" not in sys.modules:
+    if "robustorder_cli.api.estimate" not in sys.modules:
         return
     import resource
 

@@ -1,0 +1,87 @@
+"""Counting the sources of one cube, by one method or by several."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Sequence
+from typing import Unpack
+
+from robustorder_cli.api.analysis import Analysis, naming, opened
+from robustorder_cli.core.blocks import Progress
+from robustorder_cli.core.methods.registry import method_names, single_method
+from robustorder_cli.core.result import Estimate
+from robustorder_cli.errors import MethodError, NotACubeError, RobustOrderError, unexpected
+from robustorder_cli.options.request import Options, Request, Source
+from robustorder_cli.report import json_entries
+from robustorder_cli.report.json_entries import Entry
+
+
+def estimate(cube: Source, method: str = "adaptive", **options: Unpack[Options]) -> Estimate:
+    """Count the sources in a cube.
+
+    Args:
+        cube: a path, or an array with the bands last (rows × columns × bands, or pixels × bands).
+        method: "adaptive" for denoising and dimension reduction, "dominant" as a first guess for
+            unmixing, or one of "scm", "fp", "unwhitened", "aic", "mdl", "hysime", "hfc", "nwhfc".
+        **options: the command line's input and tuning flags, as in `drop_bands="104-108"`,
+            `mask=array` or `false_alarm=0.01`.
+
+    Raises:
+        RobustOrderError: with the cause and the remedy.
+
+    >>> from robustorder_cli import estimate, simulate
+    >>> result = estimate(simulate(sources=4, bands=64).cube)
+    >>> result.order, result.ending
+    (4, 'gap')
+    >>> int((result.eigenvalues > result.threshold).sum())
+    4
+    """
+    name = single_method(method)
+    return compare(cube, name, **options)[name]
+
+
+def compare(
+    cube: Source, methods: str | Iterable[str] | None = None, **options: Unpack[Options]
+) -> dict[str, Estimate]:
+    """Run several methods on one reading of a cube, and return their estimates by main name.
+
+    `methods` is a list of names, or names with commas, or "all". The default is the six of the
+    command line. The rest is as for `estimate`.
+
+    >>> from robustorder_cli import compare, simulate
+    >>> results = compare(simulate(model="paper", sources=3, bands=64).cube, "M2,adaptive")
+    >>> {name: result.order for name, result in results.items()}
+    {'fp': 3, 'adaptive': 3}
+    """
+    names, request = method_names(methods), Request.of(options)
+    with naming(cube), opened(cube, request) as source:
+        analysis = Analysis.of(source, request, names)
+        return {name: analysis.run(name) for name in names}
+
+
+def estimate_entry(
+    path: str,
+    request: Request,
+    methods: Sequence[str],
+    *,
+    progress: Progress | None = None,
+    skip_non_cubes: bool = False,
+) -> Entry:
+    """Return a file's JSON entry. Any failure becomes part of it, so that other files go on."""
+    try:
+        with opened(path, request) as cube:
+            analysis = Analysis.of(cube, request, methods, progress)
+            results: dict[str, Estimate | MethodError] = {}
+            for name in methods:
+                try:
+                    results[name] = analysis.run(name)
+                except MethodError as error:
+                    results[name] = error
+            return json_entries.cube_entry(path, analysis.samples, results)
+    except RobustOrderError as error:
+        if skip_non_cubes and isinstance(error, NotACubeError):
+            return json_entries.skipped_entry(path, str(error))
+        return json_entries.error_entry(path, str(error))
+    except Exception as error:
+        logging.getLogger(__name__).debug("unexpected failure", exc_info=True)
+        return json_entries.error_entry(path, unexpected(error))

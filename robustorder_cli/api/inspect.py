@@ -1,0 +1,73 @@
+"""What was read, chosen and dropped, and why."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Unpack
+
+from robustorder_cli.api.analysis import naming, opened, path_of
+from robustorder_cli.core.blocks import Progress
+from robustorder_cli.errors import InputError
+from robustorder_cli.io.cube import Cube
+from robustorder_cli.options.request import Options, Request, Source
+from robustorder_cli.preprocess.prepare import Samples, prepare
+from robustorder_cli.report.json_entries import numbers
+
+
+def inspect(cube: Source, **options: Unpack[Options]) -> dict[str, Any]:
+    """Describe a cube and the samples that an estimate would use, as `inspect --format json` does.
+
+    A cube that can be read but not estimated has the status "unusable", and its "problem".
+
+    >>> from robustorder_cli import inspect, simulate
+    >>> cube = simulate(bands=32).cube
+    >>> cube[:, :, 4] = 0
+    >>> found = inspect(cube)
+    >>> found["bands"], found["dropped_bands"]
+    (31, {'constant': [5]})
+    """
+    return describe(cube, Request.of(options))
+
+
+def describe(source: Source, request: Request, progress: Progress | None = None) -> dict[str, Any]:
+    with naming(source), opened(source, request) as cube:
+        found = {"path": path_of(source), "status": "ok", **_stored(cube)}
+        try:
+            center = request.settings.center
+            return found | _used(prepare(cube, request.selection, center=center, progress=progress))
+        except InputError as error:
+            return found | {"status": "unusable", "problem": str(error), "notes": list(cube.notes)}
+
+
+def _stored(cube: Cube) -> dict[str, Any]:
+    place = cube.georeference
+    return {
+        "format": cube.format,
+        "files": [str(file) for file in cube.files],
+        "variable": cube.variable,
+        "candidates": {name: list(map(int, shape)) for name, shape in cube.candidates.items()},
+        "band_axis": cube.band_axis,
+        "shape": [cube.rows, cube.columns, cube.bands]
+        if cube.is_image
+        else [cube.rows, cube.bands],
+        "dtype": cube.dtype.name,
+        "wavelengths": numbers(cube.wavelengths),
+        "wavelength_unit": None if cube.wavelengths is None else cube.wavelength_unit,
+        "georeference": place and {"transform": list(place.transform), "crs": place.crs},
+        "fill": [float(value) for value in cube.fill if math.isfinite(value)],
+        "gain": numbers(cube.gain),
+        "offset": numbers(cube.offset),
+        "recorded": dict(cube.tags),
+    }
+
+
+def _used(samples: Samples) -> dict[str, Any]:
+    return {
+        "bands": samples.blocks.bands,
+        "pixels": samples.blocks.pixels,
+        "bin": samples.recipe.bin,
+        "band_numbers": samples.recipe.band_numbers.tolist(),
+        "dropped_bands": {why: (lost + 1).tolist() for why, lost in samples.dropped_bands.items()},
+        "dropped_pixels": samples.dropped_pixels,
+        "notes": list(samples.notes),
+    }

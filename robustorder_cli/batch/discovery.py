@@ -1,0 +1,123 @@
+"""Finding the cubes below some folders."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import NamedTuple
+
+from robustorder_cli.errors import InputError, NotACubeError
+from robustorder_cli.io.atomic import PARTIAL_PREFIX, PathLike
+from robustorder_cli.io.envi_header import read_header
+from robustorder_cli.io.envi_pairs import Folder, data_files, header_beside
+from robustorder_cli.io.signatures import CUBE_SUFFIXES, identify, read_head, refusal
+
+SIDECAR_ENDINGS = (".aux.xml", ".npy.json", ".ovr", ".msk")
+# Our unfinished outputs, and the resource forks that macOS leaves on foreign disks.
+IGNORED_PREFIXES = (PARTIAL_PREFIX, "._")
+IGNORED_FOLDERS = (".git", "__MACOSX")
+
+
+class Found(NamedTuple):
+    """A file to open as a cube, or to skip for the reason given."""
+
+    path: Path
+    skip_reason: str | None = None
+
+
+def find_cubes(paths: Iterable[PathLike], patterns: Sequence[str] = ()) -> Iterator[Found]:
+    """Yield each file in or below `paths` once, in sorted order within each.
+
+    An ENVI pair is reported by its header. `patterns` are globs on the name, or on the path below
+    the folder given, in any letter case; they do not apply to a file that is itself in `paths`.
+    Whatever should be a cube but cannot be read is not skipped, so that opening it says why.
+    """
+    search = _Search([pattern.lower() for pattern in patterns])
+    for path in map(Path, paths):
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises without permission)
+            yield from search.walk(path)
+        elif not os.path.lexists(path):
+            yield Found(path)
+        else:
+            found = _classify(path, Folder(path.parent))
+            if search.is_new(found.path):
+                yield found
+
+
+@dataclass
+class _Search:
+    patterns: list[str]
+    seen: set[object] = field(default_factory=set)
+
+    def is_new(self, path: Path) -> bool:
+        """Tell whether this is the first name under which a file or folder is met."""
+        key = os.path.realpath(path)
+        new = key not in self.seen
+        self.seen.add(key)
+        return new
+
+    def matches(self, path: Path, root: Path) -> bool:
+        names = (path.name.lower(), path.relative_to(root).as_posix().lower())
+        return not self.patterns or any(
+            name == pattern
+            or fnmatchcase(name, pattern.removeprefix("**/"))
+            or fnmatchcase(name, pattern)
+            for name in names
+            for pattern in self.patterns
+        )
+
+    def walk(self, root: Path) -> Iterator[Found]:
+        # A stack and not recursion, which a deep tree would exhaust.
+        pending = [(root, Folder(root.parent))]
+        while pending:
+            path, folder = pending.pop()
+            if os.path.isdir(path):  # noqa: PTH112
+                if self.is_new(path):
+                    try:
+                        entries = sorted(filter(_is_wanted, path.iterdir()), reverse=True)
+                    except OSError as error:
+                        yield Found(path, f"the folder cannot be listed ({error.strerror})")
+                        continue
+                    inner = Folder(path)
+                    pending += [(entry, inner) for entry in entries]
+            elif self.matches(path, root):
+                found = _classify(path, folder)
+                if self.is_new(found.path):
+                    yield found
+
+
+def _is_wanted(path: Path) -> bool:
+    return not (
+        path.name.startswith(IGNORED_PREFIXES)
+        or path.name.lower().endswith(SIDECAR_ENDINGS)
+        or path.name in IGNORED_FOLDERS
+    )
+
+
+def _classify(path: Path, folder: Folder) -> Found:
+    """Return what to report for a file: for the data of an ENVI pair, that is the header."""
+    try:
+        head = read_head(path)
+    except InputError as error:
+        return Found(path, None if path.suffix.lower() in CUBE_SUFFIXES else str(error))
+    kind = identify(path, head)
+    if kind != "envi" and (header := _header_of(path, kind, folder)):
+        return Found(header)
+    if kind:
+        return Found(path)
+    reason = refusal(path, head)
+    return Found(path, str(reason) if isinstance(reason, NotACubeError) else None)
+
+
+def _header_of(path: Path, kind: str | None, folder: Folder) -> Path | None:
+    header = None
+    with suppress(InputError, OSError):
+        header = header_beside(path, folder)
+        if header and identify(header, read_head(header)) == "envi":
+            return header if path in data_files(read_header(header), folder) else None
+    # A broken header is one error, not two.
+    return None if kind else header

@@ -1,0 +1,60 @@
+"""Keeping a pool of workers fed, and deciding what the death of one means."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Protocol
+
+from robustorder_cli.batch.processes import WorkerDiedError
+from robustorder_cli.batch.worker import Task
+from robustorder_cli.report.json_entries import Entry, error_entry
+
+# One at work and one waiting, so that no worker waits for a row to be written.
+TASKS_PER_WORKER = 2
+TICK_SECONDS = 0.5
+
+
+class Pool(Protocol):
+    def size(self) -> int:
+        """Return how many cubes can be worked on at once now. Raises if the pool is lost."""
+
+    def submit(self, task: Task) -> Future[Entry]: ...
+
+    def result(self, future: Future[Entry]) -> Entry:
+        """Return a finished task's entry. Raises WorkerDiedError if it cost a worker."""
+
+
+def dispatch(pool: Pool, tasks: Iterable[Task]) -> Iterator[Entry | None]:
+    """Yield each task's entry as it finishes, and None at each tick in which none did.
+
+    A cube whose worker died is tried again at the end, alone, since the cause may have been a
+    stray kill or the memory that another cube took.
+    """
+    waiting, suspects = deque(tasks), deque[Task]()
+    running: dict[Future[Entry], Task] = {}
+    alone = False
+    while waiting or running or suspects:
+        if not (waiting or running):
+            waiting, suspects, alone = suspects, deque(), True
+        room = pool.size() * TASKS_PER_WORKER
+        while waiting and len(running) < (1 if alone else room):
+            task = waiting.popleft()
+            running[pool.submit(task)] = task
+        done, _ = wait(running, TICK_SECONDS, FIRST_COMPLETED)
+        if not done:
+            yield None
+        for future in [future for future in running if future in done]:
+            task = running.pop(future)
+            try:
+                yield pool.result(future)
+            except WorkerDiedError as death:
+                if alone:
+                    yield error_entry(
+                        task.path,
+                        f"the worker died twice on this file ({death}); it may be damaged, "
+                        "or need more memory than there is: try --bin or --window",
+                    )
+                else:
+                    suspects.append(task)

@@ -1,0 +1,66 @@
+"""The settings that each row records, so that a resumed run cannot mix two kinds of result."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from robustorder_cli import io
+from robustorder_cli.errors import InputError
+from robustorder_cli.options.request import Request
+
+Record = dict[str, Any]
+MASK_DIGEST = "mask_digest"
+# 64 bits tell two masks apart, and keep the rows short.
+DIGEST_LENGTH = 16
+
+
+def record_of(request: Request, methods: Sequence[str]) -> Record:
+    """Return every option that is set. Defaults count, as a later release may change them."""
+    record: Record = {"methods": list(methods)}
+    for name, value in request.record().items():
+        if value is not None and value is not False:
+            record[name] = value
+    if "mask" in record:
+        record[MASK_DIGEST] = _digest(record["mask"])
+    return record
+
+
+def _digest(path: str) -> str:
+    """Hash the pixels and not the file, which for ENVI is only a header."""
+    try:
+        mask = io.open_mask(path)
+    except InputError as error:
+        raise InputError(f"the mask {path}: {error}") from None
+    rows, columns = mask.shape
+    digest = hashlib.sha256(f"{rows},{columns}:".encode() + mask.tobytes())
+    return digest.hexdigest()[:DIGEST_LENGTH]
+
+
+def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """Say how a file's settings differ from this run's, in the words of the command line.
+
+    >>> differences({"methods": ["fp"], "center": True}, {"methods": ["fp", "aic"]})
+    ['--method fp there, fp,aic here', '--center on there, not given here']
+    """
+    found = []
+    for name in {**stored, **wanted}:
+        there, here = stored.get(name), wanted.get(name)
+        # A mask may move or be renamed; only its pixels count.
+        if there == here or name == "mask":
+            continue
+        if name == MASK_DIGEST:
+            name, there, here = "mask", stored.get("mask"), wanted.get("mask")
+            if there and here:
+                found.append(f"--mask {there} marked other pixels than {here} does now")
+                continue
+        flag = "method" if name == "methods" else name.replace("_", "-")
+        found.append(f"--{flag} {_spelled(there)} there, {_spelled(here)} here")
+    return found
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return "not given" if value is None else "on" if value is True else str(value)

@@ -1,0 +1,116 @@
+"""The two forms of a results file. In both, a row is one line that ends in a line feed.
+
+Every later release must read what this one writes; tests/stored holds a sample of each form.
+"""
+
+from __future__ import annotations
+
+import csv
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from robustorder_cli import __version__
+from robustorder_cli.batch.recorded_settings import Record
+from robustorder_cli.errors import OptionError
+from robustorder_cli.report import csv_rows, json_entries
+from robustorder_cli.report.json_entries import Entry
+
+FORMAT_KEY = "batch_format"
+FORMAT = 1
+RECORD_COLUMN = "record"
+# What reading a line that is not a row of ours may raise.
+UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error)
+
+
+class NewerFormatError(Exception):
+    """A later release wrote the row."""
+
+
+class StoredRow(NamedTuple):
+    """What resuming needs to know of a row."""
+
+    path: str
+    failed: bool
+    version: str
+    settings: Record
+
+
+def _stored(fields: dict[str, Any], failed: bool) -> StoredRow:
+    if not isinstance(fields["path"], str) or "\0" in fields["path"]:
+        raise ValueError("not a path")
+    return StoredRow(fields["path"], failed, str(fields["version"]), dict(fields["settings"]))
+
+
+def _fields(text: str | bytes) -> dict[str, Any]:
+    fields: dict[str, Any] = json.loads(text)
+    if fields[FORMAT_KEY] > FORMAT:
+        raise NewerFormatError
+    return fields
+
+
+class JsonLines:
+    """A cube's JSON entry on each line, with the versions before it and the settings after."""
+
+    header = b""
+    opening = f'{{"{FORMAT_KEY}": '.encode()
+
+    def __init__(self, settings: Record) -> None:
+        self.settings = settings
+
+    def line(self, entry: Entry) -> bytes:
+        versions = {FORMAT_KEY: FORMAT, "schema": json_entries.SCHEMA, "version": __version__}
+        fields = {**versions, **entry, "settings": self.settings}
+        return f"{json.dumps(fields, allow_nan=False)}\n".encode()
+
+    def read(self, line: bytes) -> StoredRow:
+        fields = _fields(line)
+        return _stored(fields, bool(json_entries.problems(fields)))
+
+
+class Csv:
+    """The columns of `estimate --format csv`, and a last one that holds the settings as JSON."""
+
+    def __init__(self, settings: Record) -> None:
+        self.settings = settings
+        self._columns = [*csv_rows.csv_header(settings["methods"]), RECORD_COLUMN]
+        self.header = self.opening = csv_rows.csv_line(self._columns).encode()
+
+    def line(self, entry: Entry) -> bytes:
+        settings = dict(self.settings)
+        # The header names the methods.
+        cells = csv_rows.csv_cells(entry, settings.pop("methods"))
+        fields = {FORMAT_KEY: FORMAT, "version": __version__, "settings": settings}
+        if cells[0] != entry["path"]:
+            # The cell spells out hidden characters, so two files could share its text.
+            fields["path"] = entry["path"]
+        return csv_rows.csv_line([*cells, json.dumps(fields, separators=(",", ":"))]).encode()
+
+    def read(self, line: bytes) -> StoredRow:
+        cells = dict(zip(self._columns, _cells(line), strict=True))
+        fields = {"path": cells["path"], **_fields(cells[RECORD_COLUMN])}
+        fields["settings"] = {"methods": self.settings["methods"], **fields["settings"]}
+        return _stored(fields, bool(cells["error"]))
+
+
+def header_methods(line: bytes) -> list[str]:
+    """Return the methods that the header of a CSV results file names."""
+    *columns, last = _cells(line)
+    methods = [column for column in columns if column not in csv_rows.csv_header(())]
+    if last != RECORD_COLUMN or columns != csv_rows.csv_header(methods):
+        raise ValueError("not the header of a results file")
+    return methods
+
+
+def _cells(line: bytes) -> list[str]:
+    return next(csv.reader([line.decode("utf-8-sig")], strict=True))
+
+
+Format = Csv | JsonLines
+FORMATS: dict[str, type[Format]] = {".csv": Csv, ".jsonl": JsonLines}
+
+
+def format_of(path: Path) -> type[Format]:
+    if path.suffix.lower() not in FORMATS:
+        raise OptionError(f"--out {path} must end in {' or '.join(FORMATS)}")
+    return FORMATS[path.suffix.lower()]

@@ -1,0 +1,1 @@
+"""The split of a scatter matrix into sources and noise."""

@@ -1,0 +1,1 @@
+"""The methods: each is a function from Statistics to Estimate."""

@@ -1,1 +1,0 @@
-"""The jobs that join files, samples and the core. They print nothing."""

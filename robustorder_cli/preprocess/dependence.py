@@ -1,0 +1,141 @@
+"""Exact structure that no noisy sensor makes: dependent bands, no noise, repeated spectra."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustorder_cli.core.algebra import eigenvalues, rescaled
+from robustorder_cli.preprocess.screening import FEWEST_BANDS
+
+# Times m, on bands of unit power: above the rounding of single-precision values and of R itself,
+# and below the noise of any sensor (about 117 dB at 200 bands).
+RANK_TOLERANCE = 1e-14
+# Rounding to whole steps adds 1/12 of a squared step, which stands clear of this much.
+ROUNDING, CLEAR = 1 / 8, 8
+# Interpolation ties a band to this many neighbours at most; a mixture ties it to all.
+LOCAL_TIES = 4
+# Tyler's scatter does not exist once 1/m of the pixels are one spectrum, and crawls before that.
+REPEATED_SHARE = 0.5
+# Fewer copies come from resampling or from chance, not from padding.
+FEWEST_COPIES = 30
+# Noise in this many bands tells any two pixels apart.
+FINGERPRINT_BANDS = 32
+MET_ONCE = 0.1
+
+
+def above_rounding(moment: np.ndarray, steps: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the moment over each band's floor, below which power is mere rounding, and the floor.
+
+    Rounding to `steps` counts only if it stands clear of all else, and so hides no noise. The
+    functions below take the moment in this scale.
+    """
+    power = moment.diagonal().real
+    floor = RANK_TOLERANCE * len(moment) * np.where(power > 0, power, 1)
+    if steps is not None:
+        coarse = np.maximum(floor, steps**2)
+        if not _is_full(scaled := rescaled(moment, 1 / np.sqrt(coarse))):
+            values = eigenvalues(scaled)
+            below, above = values[values <= 1], values[values > 1]
+            if len(below) and len(above) and below.mean() < ROUNDING and above[-1] > CLEAR:
+                return scaled, coarse
+    return rescaled(moment, 1 / np.sqrt(floor)), floor
+
+
+def _is_full(moment: np.ndarray) -> bool:
+    try:
+        np.linalg.cholesky(moment - np.eye(len(moment)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def numerical_rank(moment: np.ndarray) -> int:
+    return len(moment) if _is_full(moment) else int(np.sum(eigenvalues(moment) > 1))
+
+
+def is_noise_free(moment: np.ndarray, rank: int) -> bool:
+    """Tell a mixture without noise from a noisy cube with repeated or interpolated bands.
+
+    The two halves of a mixture's spectrum span the same sources. The halves of a noisy cube each
+    have their own noise, and share only what interpolation carries across the middle.
+    """
+    bands, half = len(moment), len(moment) // 2
+    if rank == bands or rank < FEWEST_BANDS:
+        return rank < bands
+    shared = numerical_rank(moment[:half, :half]) + numerical_rank(moment[half:, half:]) - rank
+    if shared <= LOCAL_TIES or 2 * shared < min(rank, bands - rank):
+        return False
+    # Two copies of one noisy cube also share everything, but they do so band for band.
+    power = np.maximum(moment.diagonal().real, 1)
+    copies = np.sum(power[:, None] - np.abs(moment) ** 2 / power < 1) - bands
+    return bool(copies < bands - rank)
+
+
+def independent_bands(moment: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Return the indices of the bands that are neither interpolated nor made of earlier ones."""
+    kept = np.flatnonzero(~_interpolated(rescaled(moment, np.sqrt(floor)), floor[1:-1]))
+    moment = moment[np.ix_(kept, kept)]
+    return kept[_spanning(moment, numerical_rank(moment))]
+
+
+def _interpolated(moment: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Find the bands on the line between their neighbours, so that the measured ones stay."""
+    power, near, far = (moment.diagonal(lag).real for lag in range(3))
+    # The powers of the steps to the next band and to the next but one, and their product.
+    step = power[1:] - 2 * near + power[:-1]
+    span = power[2:] - 2 * far + power[:-2]
+    common = near[1:] - near[:-1] - far + power[:-2]
+    on_line = step[:-1] - common / np.maximum(span, floor) * common < floor
+    return np.pad(on_line & (step[:-1] > floor) & (step[1:] > floor), 1)
+
+
+def _spanning(moment: np.ndarray, rank: int) -> np.ndarray:
+    kept = _eliminate(moment, rank, in_order=True)
+    if len(kept) < rank or numerical_rank(moment[np.ix_(kept, kept)]) < rank:
+        # The first bands of a finely interpolated spectrum determine the rest only just.
+        kept = _eliminate(moment, rank, in_order=False)
+    return kept
+
+
+def _eliminate(moment: np.ndarray, rank: int, in_order: bool) -> np.ndarray:
+    """Cholesky's elimination, on the next band that has anything left or on the one with most."""
+    bands = len(moment)
+    factor, left = np.zeros((bands, rank), moment.dtype), moment.diagonal().real.copy()
+    kept: list[int] = []
+    while len(kept) < rank and left.max() > 1:
+        band = int(np.argmax(left > 1 if in_order else left))
+        column = (moment[:, band] - factor @ factor[band].conj()) / np.sqrt(left[band])
+        factor[:, len(kept)] = column
+        left -= np.abs(column) ** 2
+        left[band] = 0
+        kept.append(band)
+    return np.sort(np.array(kept, int))
+
+
+def fingerprints(pixels: np.ndarray) -> np.ndarray:
+    """Return an integer per pixel, equal for equal spectra and otherwise almost never."""
+    pixels = pixels[:, :: max(1, pixels.shape[1] // FINGERPRINT_BANDS)]
+    keys = np.zeros(len(pixels), np.uint64)
+    for part in (pixels.real, pixels.imag) if np.iscomplexobj(pixels) else (pixels,):
+        # The high bits are folded down, as small integers leave the low ones empty.
+        bits = part.view(f"u{part.itemsize}")
+        bits = bits ^ (bits >> 32) if part.itemsize == 8 else bits
+        factors = np.random.default_rng(0).integers(1 << 63, size=part.shape[1], dtype=np.uint64)
+        keys = keys * np.uint64(3) + np.einsum("ij,j->i", bits, factors | np.uint64(1))
+    return keys
+
+
+def distinct_count(keys: np.ndarray, pixels: int) -> int:
+    """Return how many of the pixels differ, as far as the fingerprints of a subsample show."""
+    counts = np.unique(keys, return_counts=True)[1]
+    # A subsample that has met nearly every spectrum twice has missed few.
+    seen_all = len(keys) == pixels or np.mean(counts == 1) < MET_ONCE
+    return len(counts) if seen_all else pixels
+
+
+def repeated_keys(keys: np.ndarray, bands: int) -> np.ndarray:
+    """Return the fingerprints that recur often enough to be padding."""
+    values, counts = np.unique(keys, return_counts=True)
+    # In a cube that was enlarged every pixel recurs, and none stands out.
+    least = max(REPEATED_SHARE * len(keys) / bands, FEWEST_COPIES, 4 * np.median(counts))
+    return values[counts >= least]

@@ -1,0 +1,65 @@
+"""Values that many pixels share, as noise never makes them: fill, saturation and stuck bands."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from robustorder_cli.preprocess.pixel_scan import Survey
+
+# Noise makes each more extreme value rarer, so one this much commoner than the next is a pile.
+PILE_RATIO = 5
+# The robust scatter ignores a smaller share of the pixels.
+LEAST_SHARE = 0.002
+FEWEST = 10
+# A zero this far below all else, as a share of the highest value, is no dark measurement.
+ZERO_GAP = 0.02
+# Tyler's scatter does not exist once a band is fixed by the others in all but 1/m of the pixels.
+MOSTLY = 0.9
+
+
+def pile(ends: Counter[float], pixels: int, *, highest: bool) -> tuple[float, float] | None:
+    """Return the extreme of the pixels' maxima or minima and its neighbour, if it is a pile."""
+    if len(ends) < 2:
+        return None
+    (value, count), (neighbour, next_count) = sorted(ends.items(), reverse=highest)[:2]
+    # If most pixels reach it, each spectrum was scaled to it.
+    piled = max(FEWEST, LEAST_SHARE * pixels, PILE_RATIO * next_count) <= count < pixels / 2
+    return (value, neighbour) if piled else None
+
+
+def cautions(found: Survey, pixels: int) -> Iterator[str]:
+    """Point out the piles that are kept, as they may be real, but that can pass for sources."""
+    if top := pile(found.tops, pixels, highest=True):
+        yield (
+            f"{found.tops[top[0]]:,} pixels reach {top[0]:g} and none passes it; saturation can "
+            f"raise the count, and --nodata {top[0]:.9g} leaves them out"
+        )
+    zeros, bottom = found.partly_zero, pile(found.bottoms, pixels, highest=False)
+    if bottom and bottom[0] == 0 and bottom[1] > ZERO_GAP * max(found.tops):
+        zeros = found.bottoms[0]
+    if zeros >= max(FEWEST, LEAST_SHARE * pixels):
+        yield (
+            f"{zeros:,} pixels are zero in some bands, which can raise the count; "
+            "if zero means no data, use --nodata 0"
+        )
+
+
+def stuck_bands(sample: np.ndarray) -> np.ndarray:
+    """Return True for the bands that nearly always hold one value."""
+    constant = _mostly_one_value(sample)
+    # If most bands do, it is the pixels that repeat.
+    return constant & (constant.mean() <= 0.5)
+
+
+def copied_bands(sample: np.ndarray) -> np.ndarray:
+    """Return True for the bands that vary, yet nearly always equal the band before."""
+    copies = np.pad(np.mean(sample[:, 1:] == sample[:, :-1], axis=0) > MOSTLY, (1, 0))
+    return copies & ~_mostly_one_value(sample) if copies.any() else copies
+
+
+def _mostly_one_value(sample: np.ndarray) -> np.ndarray:
+    middle = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2]
+    return np.mean(sample == middle, axis=0) > MOSTLY

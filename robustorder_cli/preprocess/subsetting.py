@@ -1,0 +1,90 @@
+"""The user's selection, held against one cube: which bands, which window, which pixels."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustorder_cli import io
+from robustorder_cli.errors import InputError, RobustOrderError
+from robustorder_cli.io.cube import Cube
+from robustorder_cli.options.selection import BandRange, Selection, parse_bands, parse_window
+
+# Wavelengths stored in single precision or in micrometres miss a round bound by this share.
+WAVELENGTH_SLACK = 1e-6
+
+
+def listed_bands(cube: Cube, text: str) -> np.ndarray:
+    """Return True for each band that the list names."""
+    listed = np.zeros(cube.bands, bool)
+    for part in parse_bands(text):
+        if part.unit:
+            listed |= _by_wavelength(cube, part)
+        elif part.high > cube.bands:
+            raise InputError(
+                f"there is no band {part.high:.0f}, as the cube has {cube.bands}; "
+                "if the number is a wavelength, add its unit, as in 1340-1445nm"
+            )
+        else:
+            listed[int(part.low) - 1 : int(part.high)] = True
+    return listed
+
+
+def unmatched_ranges(cube: Cube, selection: Selection) -> list[str]:
+    """Return a note for each range of wavelengths that holds no band, as after a slip in units."""
+    lists = filter(None, (selection.bands, selection.drop_bands))
+    return [
+        f"no band lies in {part.low:g}-{part.high:g} {part.unit}"
+        for text in lists
+        for part in parse_bands(text)
+        if part.unit and not _by_wavelength(cube, part).any()
+    ]
+
+
+def _by_wavelength(cube: Cube, part: BandRange) -> np.ndarray:
+    wavelengths = cube.wavelengths
+    if wavelengths is None or cube.wavelength_unit != part.unit:
+        raise InputError(f"the cube has no wavelengths in {part.unit}; give band numbers instead")
+    low, high = part.low * (1 - WAVELENGTH_SLACK), part.high * (1 + WAVELENGTH_SLACK)
+    inside = (wavelengths >= low) & (wavelengths <= high)
+    if part.low == part.high and np.nanmin(wavelengths) <= low <= np.nanmax(wavelengths):
+        inside[np.nanargmin(np.abs(wavelengths - low))] = True
+    return inside
+
+
+def requested_window(cube: Cube, selection: Selection) -> tuple[slice, slice]:
+    spans = parse_window(selection.window or ":,:")
+    bounds = []
+    for (start, stop), size in zip(spans, (cube.rows, cube.columns), strict=True):
+        if start >= size or (stop or size) > size:
+            raise InputError(
+                f"the window {selection.window} reaches outside the cube's {cube.rows} rows × "
+                f"{cube.columns} columns; choose one inside"
+            )
+        bounds.append(slice(start, stop or size))
+    return bounds[0], bounds[1]
+
+
+def requested_mask(cube: Cube, selection: Selection) -> np.ndarray | None:
+    """Return True for the pixels to use, over the whole cube."""
+    if selection.mask is None:
+        return None
+    if isinstance(selection.mask, str):
+        try:
+            mask = io.open_mask(selection.mask, cube.georeference)
+        except RobustOrderError as error:
+            raise InputError(f"the mask {selection.mask} cannot be used: {error}") from error
+    else:
+        values = np.ma.filled(selection.mask, 0)
+        if values.dtype.kind not in "buif":
+            raise InputError("the mask must be a file name, or an array of numbers or booleans")
+        mask = (values != 0) & ~np.isnan(values)
+    if not cube.is_image and mask.size == cube.rows:
+        mask = mask.reshape(-1, 1)
+    if mask.shape in ((1, cube.rows, cube.columns), (cube.rows, cube.columns, 1)):
+        mask = mask.reshape(cube.rows, cube.columns)
+    if mask.shape != (cube.rows, cube.columns):
+        raise InputError(
+            f"the mask is {' × '.join(map(str, mask.shape))} but the cube is {cube.rows} × "
+            f"{cube.columns}; give a mask of the cube's full size"
+        )
+    return mask

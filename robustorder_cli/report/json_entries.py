@@ -1,0 +1,101 @@
+"""A cube's results as the JSON entry from which every other format is made."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from robustorder_cli import __version__
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from robustorder_cli.core.result import Estimate
+    from robustorder_cli.preprocess.prepare import Samples
+
+SCHEMA = 1
+Entry = dict[str, Any]
+
+
+def numbers(values: np.ndarray | None) -> list[float | None] | None:
+    """Return an array as strict JSON, with null for what is not finite."""
+    if values is None:
+        return None
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def error_entry(path: str, message: str) -> Entry:
+    return {"path": path, "status": "error", "error": message}
+
+
+def skipped_entry(path: str, reason: str) -> Entry:
+    return {"path": path, "status": "skipped", "notes": [reason]}
+
+
+def cube_entry(path: str, samples: Samples, results: Mapping[str, Estimate | Exception]) -> Entry:
+    return {
+        "path": path,
+        "status": "ok",
+        "bands": samples.blocks.bands,
+        "pixels": samples.blocks.pixels,
+        "notes": list(samples.notes),
+        "band_numbers": samples.recipe.band_numbers.tolist(),
+        "wavelengths": numbers(samples.recipe.wavelengths),
+        "methods": {
+            name: _method_entry(result, len(samples.notes)) for name, result in results.items()
+        },
+    }
+
+
+def _method_entry(result: Estimate | Exception, shared_notes: int) -> Entry:
+    if isinstance(result, Exception):
+        return {"order": None, "error": str(result)}
+    entry: Entry = {
+        "order": result.order,
+        "threshold": result.threshold,
+        "eigenvalues": numbers(result.eigenvalues),
+        "converged": result.converged,
+        "notes": list(result.notes[shared_notes:]),
+    }
+    if result.order_range:
+        entry |= {"ending": result.ending, "order_range": list(result.order_range)}
+    if result.noise:
+        entry["strengths_db"] = numbers(result.strengths_db)
+        entry["noise"] = {
+            "level": numbers(result.noise.level),
+            "lags": result.noise.lags,
+            "correlations": numbers(result.noise.correlations),
+            "dispersion": result.noise.dispersion,
+        }
+    return entry
+
+
+def problems(entry: Entry) -> list[str]:
+    """Return the entry's errors: the cube's, or its methods', with equal ones said once."""
+    if "error" in entry:
+        return [entry["error"]]
+    return _by_method(entry, lambda result: [result["error"]] if "error" in result else [])
+
+
+def notes(entry: Entry) -> list[str]:
+    """Return the cube's notes, and then its methods'."""
+    return [*entry.get("notes", []), *_by_method(entry, lambda result: result.get("notes", []))]
+
+
+def _by_method(entry: Entry, messages: Callable[[Entry], list[str]]) -> list[str]:
+    speakers: dict[str, list[str]] = {}
+    for name, result in entry.get("methods", {}).items():
+        for message in messages(result):
+            speakers.setdefault(message, []).append(name)
+    return [f"{', '.join(names)}: {message}" for message, names in speakers.items()]
+
+
+def order(entry: Entry, method: str) -> int | None:
+    return entry.get("methods", {}).get(method, {}).get("order")
+
+
+def as_json(content: Mapping[str, Any]) -> str:
+    """Return a whole document, with the schema's and the program's versions first."""
+    return json.dumps({"schema": SCHEMA, "version": __version__, **content}, allow_nan=False)

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from robustorder_cli import estimate, plot, simulate
+from robustorder_cli.core.methods.registry import METHODS
+from tests.helpers import run
+
+SCENE = simulate(bands=30, rows=24, columns=30, sources=3, band_noise=True)
+
+
+def lines(axes):
+    return {line.get_label(): line for line in axes.lines}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_scree_follows_the_method(method):
+    result, scree = estimate(SCENE.cube, method), plot(SCENE.cube, method=method).axes[0]
+    assert scree.get_yscale() == "log"
+    drawn = lines(scree)
+    counted = drawn[f"{result.order} counted"].get_ydata() if result.order else []
+    np.testing.assert_allclose(counted, result.eigenvalues[: result.order])
+    assert (drawn["threshold"].get_ydata()[0] if "threshold" in drawn else None) == result.threshold
+
+
+def test_the_noise_level_and_the_outlier(tmp_path):
+    cube = SCENE.cube.copy()
+    cube[5, 20, 4] += 3
+    cube[0, 0] = np.nan
+    levels, weights = plot(cube, drop_bands="11-12").axes[2:4]
+    level = levels.lines[0].get_ydata()
+    np.testing.assert_allclose(np.delete(level, 10), estimate(cube, drop_bands="11-12").noise.level)
+    assert len(levels.collections[0].get_paths()) == 2
+    image = weights.images[0].get_array()
+    assert np.unravel_index(image.argmin(), image.shape) == (5, 20)
+    assert np.argwhere(image.mask).tolist() == [[0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("cube", "method", "count"),
+    [
+        (SCENE.cube.reshape(-1, 30), "adaptive", 3),
+        (SCENE.clean, "adaptive", 3),
+        (SCENE.cube - SCENE.clean, "adaptive", 0),
+        (SCENE.cube - SCENE.clean, "dominant", 0),
+        (SCENE.cube * 1e6, "unwhitened", 30),
+    ],
+)
+def test_unusual_cubes_are_drawn(tmp_path, cube, method, count):
+    figure = plot(cube, tmp_path / "x.png", method=method)
+    assert figure.get_suptitle().endswith(f"counts {count}")
+    assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("name", "start"), [("x.svg", b"<?xml"), ("x.PDF", b"%PDF")])
+def test_a_file_name_is_not_read_as_mathematics(tmp_path, name, start):
+    source = SCENE.save(tmp_path / "$\\frac{ 名$.hdr")[0]
+    result = run("plot", source, "--out", tmp_path / name, "-q")
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert (tmp_path / name).read_bytes().startswith(start)
+    assert run("plot", source, "--out", tmp_path / name).exit_code == 1
+
+
+def test_an_unknown_extension_is_wrong_usage(tmp_path):
+    result = run("plot", SCENE.save(tmp_path / "x.hdr")[0], "--out", tmp_path / "x.jpg")
+    assert result.exit_code == 2
+    assert ".png" in result.stderr
