@@ -14,6 +14,7 @@ from robustorder_cli.errors import (
     OutputError,
     RobustOrderError,
 )
+from robustorder_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from robustorder_cli.api.estimate import compare, estimate
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
     from robustorder_cli.api.reduce import Reduction, reduce
     from robustorder_cli.api.simulate import Simulation, simulate
     from robustorder_cli.core.result import Estimate, NoiseModel
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Estimate",
@@ -47,25 +46,21 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Estimate": "core.result",
-    "NoiseModel": "core.result",
-    "OrderMap": "api.map",
-    "Reduction": "api.reduce",
-    "Simulation": "api.simulate",
-    "compare": "api.estimate",
-    "estimate": "api.estimate",
-    "inspect": "api.inspect",
-    "order_map": "api.map",
-    "plot": "api.plot",
-    "reduce": "api.reduce",
-    "simulate": "api.simulate",
+    "core.result": ("Estimate", "NoiseModel"),
+    "api.estimate": ("compare", "estimate"),
+    "api.inspect": ("inspect",),
+    "api.map": ("OrderMap", "order_map"),
+    "api.plot": ("plot",),
+    "api.reduce": ("Reduction", "reduce"),
+    "api.simulate": ("Simulation", "simulate"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -45,3 +45,7 @@ def flag(name: str, value: object = None) -> str:
 def worded(message: str, *, in_terminal: bool) -> str:
     """Return a message with its options as flags, or as Python's keywords."""
     return _OPTION.sub(r"\1" if in_terminal else r"\2", message)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,11 +1,14 @@
 import ast
 import inspect
+import re
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
 import robustorder_cli
 from robustorder_cli import simulate
-from tests.helpers import ROOT, run_python
+from tests.helpers import ROOT, run, run_python
 
 PACKAGE = ROOT / "robustorder_cli"
 MAY_IMPORT = {
@@ -36,13 +39,55 @@ def imported(path):
 
 def test_imports_run_one_way():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
-    for path in PACKAGE.glob("*/*.py"):
-        layer, names = path.parent.name, [name.split(".") for name in imported(path)]
+    for path in PACKAGE.glob("*/**/*.py"):
+        layer = path.relative_to(PACKAGE).parts[0]
+        names = [name.split(".") for name in imported(path)]
         layers = {name[1] for name in names if name[0] == "robustorder_cli"} & set(MAY_IMPORT)
         assert layers - {layer} <= MAY_IMPORT[layer], path
         if layer in ("core", "preprocess"):
             libraries = {name[0] for name in names}
             assert not libraries & (HEAVY - {"numpy"} | {"rich", "typer", "pathlib"}), path
+
+
+def test_there_is_no_import_cycle():
+    """Imports inside functions, and those for type checkers, count too."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imported(path)}
+        for module, path in paths.items()
+    }
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("robustorder_cli.errors") < order.index("robustorder_cli.cli")
+
+
+def test_no_folder_is_crowded_and_no_two_classes_share_a_name():
+    modules = list(PACKAGE.rglob("*.py"))
+    assert max(Counter(path.parent for path in modules).values()) <= 16
+    nodes = (node for path in modules for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_library_names_options_only_through_flag():
+    """Only the command line and `batch` are sure to speak to a terminal."""
+    for path in PACKAGE.rglob("*.py"):
+        if path.relative_to(PACKAGE).parts[0] not in ("cli", "batch", "report", "messages.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            docstrings = [node.value for node in nodes if isinstance(node, ast.Expr)]
+            texts = [n.value for n in nodes if isinstance(n, ast.Constant) and n not in docstrings]
+            assert not [text for text in texts if re.search(r"(^|[ (])--[a-z]", str(text))], path
+
+
+def test_messages_name_flags_in_the_terminal_and_keywords_in_python(tmp_path):
+    path = simulate(bands=40, rows=7, columns=7).save(tmp_path / "a --bin 1.npy")[0]
+    assert "(--bin 1 turns" in run("estimate", path).stderr
+    assert "(bin=1 turns" in robustorder_cli.estimate(path).notes[0]
+    assert "use a smaller --bin" in run("estimate", path, "--bin", 9).stderr
+    with pytest.raises(robustorder_cli.InputError, match=r"a --bin 1\.npy: bin=9 leaves"):
+        robustorder_cli.estimate(path, bin=9)
 
 
 def loaded_by(*words):

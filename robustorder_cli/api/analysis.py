@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from robustorder_cli import io
-from robustorder_cli.core.blocks import Progress
 from robustorder_cli.core.methods.running import alphas_of, run_method
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.core.threads import single_threaded_blas
 from robustorder_cli.errors import InputError, MethodError, OptionError
 from robustorder_cli.io.cube import Cube
+from robustorder_cli.messages import flag
 from robustorder_cli.options.request import Request, Source
 from robustorder_cli.preprocess.prepare import Samples, prepare
+from robustorder_cli.report.text import note_texts
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -39,7 +40,7 @@ def naming(source: Source) -> Iterator[None]:
         yield
     except (InputError, MethodError) as error:
         if (path := path_of(source)) is not None:
-            error.args = (f"{path}: {error}",)
+            error.message, error.args = f"{path}: {error.message}", (f"{path}: {error}",)
         raise
 
 
@@ -57,7 +58,9 @@ def opened(source: Source, request: Request) -> Iterator[Cube]:
         with cube, single_threaded_blas():
             yield cube
     except MemoryError:
-        raise InputError("out of memory; use --bin or --window to take less at once") from None
+        raise InputError(
+            f"out of memory; take less with {flag('bin')} or {flag('window')}"
+        ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,25 +69,22 @@ class Analysis:
 
     samples: Samples
     statistics: Statistics
+    request: Request
 
     @classmethod
-    def of(
-        cls, cube: Cube, request: Request, methods: Iterable[str], progress: Progress | None = None
-    ) -> Analysis:
-        settings = request.settings
-        samples = prepare(cube, request.selection, center=settings.center, progress=progress)
+    def of(cls, cube: Cube, request: Request, methods: Iterable[str]) -> Analysis:
+        samples, settings = prepare(cube, request), request.settings
         alphas = alphas_of(methods, settings)
         rank, originals = samples.noise_free_rank, samples.originals
-        return cls(
-            samples, Statistics(samples.blocks, samples.moments, settings, rank, alphas, originals)
-        )
+        statistics = Statistics(samples.blocks, samples.moments, settings, rank, alphas, originals)
+        return cls(samples, statistics, request)
 
     def run(self, method: str) -> Estimate:
         """Return the method's estimate, with its own notes after those on the samples."""
-        estimate, recipe = run_method(method, self.statistics), self.samples.recipe
+        estimate, calibration = run_method(method, self.statistics), self.samples.calibration
         return replace(
             estimate,
-            band_numbers=recipe.band_numbers,
-            wavelengths=recipe.wavelengths,
-            notes=self.samples.notes + estimate.notes,
+            band_numbers=calibration.band_numbers,
+            wavelengths=calibration.wavelengths,
+            notes=note_texts(self.samples.notes + estimate._notes, self.request.caller.in_terminal),
         )

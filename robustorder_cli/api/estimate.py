@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Sequence
-from typing import Unpack
+from typing import Any
 
 from robustorder_cli.api.analysis import Analysis, naming, opened
-from robustorder_cli.core.blocks import Progress
 from robustorder_cli.core.methods.registry import method_names, single_method
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.errors import MethodError, NotACubeError, RobustOrderError, unexpected
-from robustorder_cli.options.request import Options, Request, Source
+from robustorder_cli.options.request import Request, Source
 from robustorder_cli.report import json_entries
 from robustorder_cli.report.json_entries import Entry
 
 
-def estimate(cube: Source, method: str = "adaptive", **options: Unpack[Options]) -> Estimate:
+def estimate(cube: Source, method: str = "adaptive", **options: Any) -> Estimate:
     """Count the sources in a cube.
 
     Args:
@@ -41,7 +40,7 @@ def estimate(cube: Source, method: str = "adaptive", **options: Unpack[Options])
 
 
 def compare(
-    cube: Source, methods: str | Iterable[str] | None = None, **options: Unpack[Options]
+    cube: Source, methods: str | Iterable[str] | None = None, **options: Any
 ) -> dict[str, Estimate]:
     """Run several methods on one reading of a cube, and return their estimates by main name.
 
@@ -60,17 +59,12 @@ def compare(
 
 
 def estimate_entry(
-    path: str,
-    request: Request,
-    methods: Sequence[str],
-    *,
-    progress: Progress | None = None,
-    skip_non_cubes: bool = False,
+    path: str, request: Request, methods: Sequence[str], *, skip_non_cubes: bool = False
 ) -> Entry:
     """Return a file's JSON entry. Any failure becomes part of it, so that other files go on."""
     try:
         with opened(path, request) as cube:
-            analysis = Analysis.of(cube, request, methods, progress)
+            analysis = Analysis.of(cube, request, methods)
             results: dict[str, Estimate | MethodError] = {}
             for name in methods:
                 try:
@@ -80,8 +74,8 @@ def estimate_entry(
             return json_entries.cube_entry(path, analysis.samples, results)
     except RobustOrderError as error:
         if skip_non_cubes and isinstance(error, NotACubeError):
-            return json_entries.skipped_entry(path, str(error))
-        return json_entries.error_entry(path, str(error))
+            return json_entries.skipped_entry(path, error.message)
+        return json_entries.error_entry(path, error.message)
     except Exception as error:
         logging.getLogger(__name__).debug("unexpected failure", exc_info=True)
         return json_entries.error_entry(path, unexpected(error))

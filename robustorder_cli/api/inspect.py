@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Unpack
+from typing import Any
 
 from robustorder_cli.api.analysis import naming, opened, path_of
-from robustorder_cli.core.blocks import Progress
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube
-from robustorder_cli.options.request import Options, Request, Source
+from robustorder_cli.messages import Note, worded
+from robustorder_cli.options.request import Request, Source
 from robustorder_cli.preprocess.prepare import Samples, prepare
 from robustorder_cli.report.json_entries import numbers
+from robustorder_cli.report.text import note_texts
 
 
-def inspect(cube: Source, **options: Unpack[Options]) -> dict[str, Any]:
+def inspect(cube: Source, **options: Any) -> dict[str, Any]:
     """Describe a cube and the samples that an estimate would use, as `inspect --format json` does.
 
     A cube that can be read but not estimated has the status "unusable", and its "problem".
@@ -26,17 +27,20 @@ def inspect(cube: Source, **options: Unpack[Options]) -> dict[str, Any]:
     >>> found["bands"], found["dropped_bands"]
     (31, {'constant': [5]})
     """
-    return describe(cube, Request.of(options))
+    return describe(cube, Request.of(options))[0]
 
 
-def describe(source: Source, request: Request, progress: Progress | None = None) -> dict[str, Any]:
+def describe(source: Source, request: Request) -> tuple[dict[str, Any], tuple[Note, ...]]:
+    in_terminal = request.caller.in_terminal
     with naming(source), opened(source, request) as cube:
         found = {"path": path_of(source), "status": "ok", **_stored(cube)}
         try:
-            center = request.settings.center
-            return found | _used(prepare(cube, request.selection, center=center, progress=progress))
+            samples = prepare(cube, request)
+            found, notes = found | _used(samples), samples.notes
         except InputError as error:
-            return found | {"status": "unusable", "problem": str(error), "notes": list(cube.notes)}
+            problem = worded(error.message, in_terminal=in_terminal)
+            found, notes = found | {"status": "unusable", "problem": problem}, cube.notes
+    return found | {"notes": list(note_texts(notes, in_terminal))}, notes
 
 
 def _stored(cube: Cube) -> dict[str, Any]:
@@ -65,9 +69,8 @@ def _used(samples: Samples) -> dict[str, Any]:
     return {
         "bands": samples.blocks.bands,
         "pixels": samples.blocks.pixels,
-        "bin": samples.recipe.bin,
-        "band_numbers": samples.recipe.band_numbers.tolist(),
+        "bin": samples.calibration.bin,
+        "band_numbers": samples.calibration.band_numbers.tolist(),
         "dropped_bands": {why: (lost + 1).tolist() for why, lost in samples.dropped_bands.items()},
         "dropped_pixels": samples.dropped_pixels,
-        "notes": list(samples.notes),
     }

@@ -6,27 +6,29 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
 from robustorder_cli import io
 from robustorder_cli.api.analysis import Analysis, naming, opened, title_of
 from robustorder_cli.api.protection import protected_files
-from robustorder_cli.core.blocks import Progress
 from robustorder_cli.core.methods.registry import METHODS, single_method
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError, MethodError
 from robustorder_cli.io.cube import Header
-from robustorder_cli.options.request import Options, PathLike, Request, Source
-from robustorder_cli.options.selection import Selection, whole_number
+from robustorder_cli.messages import Kind, Note, flag
+from robustorder_cli.options.declaration import whole
+from robustorder_cli.options.request import PathLike, Request, Source
+from robustorder_cli.options.selection import Selection
 from robustorder_cli.options.settings import Settings
-from robustorder_cli.preprocess.calibration import Recipe
+from robustorder_cli.preprocess.calibration import Calibration
 from robustorder_cli.preprocess.dependence import fingerprints
 from robustorder_cli.preprocess.prepare import PIXELS_PER_BAND, Samples, bin_factor, prepare
 from robustorder_cli.preprocess.screening import FEWEST_PIXELS
 from robustorder_cli.preprocess.windows import Window
 from robustorder_cli.report import figures
+from robustorder_cli.report.text import note_texts
 
 NO_ORDER = -1
 # The default tile is the smallest multiple of TILE_STEP with this many pixels per band.
@@ -61,7 +63,7 @@ def order_map(
     method: str = "adaptive",
     jobs: int | None = None,
     overwrite: bool = False,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> OrderMap:
     """Count the sources in each square tile of a cube.
 
@@ -76,36 +78,23 @@ def order_map(
     >>> order_map(np.hstack(halves), tile=32).orders.tolist()
     [[2, 5]]
     """
-    return run_map(cube, out, Request.of(options), method, tile, jobs, overwrite)
-
-
-def run_map(
-    source: Source,
-    out: PathLike | None,
-    request: Request,
-    method: str,
-    tile: int | None,
-    jobs: int | None,
-    overwrite: bool,
-    progress: Progress | None = None,
-) -> OrderMap:
-    method = single_method(method)
-    jobs = None if jobs is None else whole_number(jobs, "--jobs", 1)
-    tile = None if tile is None else whole_number(tile, "--tile", SMALLEST_TILE)
-    with naming(source), opened(source, request) as cube:
-        protect = protected_files(request, cube.files)
+    request, method = Request.of(options), single_method(method)
+    jobs = None if jobs is None else whole(1)(jobs, "jobs")
+    tile = None if tile is None else whole(SMALLEST_TILE)(tile, "tile")
+    with naming(cube), opened(cube, request) as source:
+        protect = protected_files(request, source.files)
         if out is not None:
             figures.check_picture_or_raster(out, overwrite=overwrite, protect=protect)
-        if not cube.is_image:
+        if not source.is_image:
             raise InputError("a matrix of spectra has no tiles; give it rows and columns first")
-        samples = prepare(cube, request.selection, progress=progress)
-        result = _count_tiles(samples, request, method, tile, jobs, progress)
+        samples = prepare(source, replace(request, settings=Settings()))
+        result = _count_tiles(samples, request, method, tile, jobs)
     if out is None:
         return result
     if figures.is_picture(out):
         from robustorder_cli.report.order_figure import order_figure
 
-        title = f"{title_of(source)}: {METHODS[method].label}"
+        title = f"{title_of(cube)}: {METHODS[method].label}"
         figure = order_figure(result.orders, result.tile, samples.reader.area, title)
         return replace(result, files=figures.save(figure, out, overwrite, protect))
     header = Header(
@@ -124,25 +113,23 @@ def run_map(
 
 
 def _count_tiles(
-    samples: Samples,
-    request: Request,
-    method: str,
-    tile: int | None,
-    jobs: int | None,
-    progress: Progress | None,
+    samples: Samples, request: Request, method: str, tile: int | None, jobs: int | None
 ) -> OrderMap:
-    recipe, notes = samples.recipe, list(samples.notes)
-    side = math.sqrt(TILE_PIXELS_PER_BAND * len(recipe.kept))
+    calibration, notes = samples.calibration, list(samples.notes)
+    side = math.sqrt(TILE_PIXELS_PER_BAND * len(calibration.kept))
     tile = tile or TILE_STEP * math.ceil(side / TILE_STEP)
     height, width = samples.reader.shape
     room = min(tile, height) * min(tile, width)
     # Every tile is binned alike, so that their counts can be compared.
-    if room < PIXELS_PER_BAND * len(recipe.kept) and not request.selection.bin:
-        recipe = Recipe.binned(recipe.cube, recipe.bands, bin_factor(len(recipe.bands), room, None))
-        notes.append(f"tiles of {room} pixels are small: averaged each {recipe.bin} adjacent bands")
+    if room < PIXELS_PER_BAND * len(calibration.kept) and not request.selection.bin:
+        calibration = Calibration.binned(
+            calibration.cube, calibration.bands, bin_factor(len(calibration.bands), room, None)
+        )
+        done = f"tiles of {room} pixels are small: averaged each {calibration.bin} adjacent bands"
+        notes.append(Note(Kind.CORRECTED, done))
 
     def count(window: Window) -> tuple[int, str | None]:
-        pixels = recipe.combined(samples.scaled(window))
+        pixels = calibration.combined(samples.scaled(window))
         return _tile_order(pixels, request.settings, method, samples.noise_free_rank is None)
 
     windows = samples.reader.tiles(tile)
@@ -150,15 +137,17 @@ def _count_tiles(
     for index, (order, remark) in enumerate(ordered_map(count, windows, jobs)):
         orders[index] = order
         remarks.update([remark] if remark else [])
-        if progress:
+        if progress := request.caller.progress:
             progress("tiles", index + 1, len(windows))
     if (orders == NO_ORDER).all():
         reason = remarks.most_common(1)[0][0]
         raise InputError(
-            f"tiles of {tile} pixels a side give {reason}; use a larger --tile or --bin"
+            f"tiles of {tile} pixels a side give {reason}; "
+            f"use a larger {flag('tile')} or {flag('bin')}"
         )
-    notes += [f"{n} of {len(windows)} tiles: {remark}" for remark, n in remarks.items()]
-    return OrderMap(orders=orders.reshape(-1, -(-width // tile)), tile=tile, notes=tuple(notes))
+    notes += [Note(Kind.CAUTION, f"{n} of {len(windows)} tiles: {x}") for x, n in remarks.items()]
+    texts = note_texts(notes, request.caller.in_terminal)
+    return OrderMap(orders=orders.reshape(-1, -(-width // tile)), tile=tile, notes=texts)
 
 
 def _tile_order(
@@ -179,5 +168,4 @@ def _tile_order(
         return NO_ORDER, f"no data, as {method} cannot run on their pixels"
     if noisy_cube and analysis.samples.noise_free_rank is not None:
         return NO_ORDER, ENLARGED
-    remarks = estimate.notes[len(analysis.samples.notes) :]
-    return estimate.order, remarks[0] if remarks else None
+    return estimate.order, next((note.message for note in estimate._notes), None)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from robustorder_cli.api.analysis import Analysis, naming, opened, title_of
 from robustorder_cli.api.protection import protected_files
-from robustorder_cli.core.blocks import Progress
 from robustorder_cli.core.methods.registry import METHODS, single_method
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.weighting import weight
-from robustorder_cli.options.request import Options, PathLike, Request, Source
+from robustorder_cli.options.request import PathLike, Request, Source
 from robustorder_cli.report import figures
 
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ def plot(
     *,
     method: str = "adaptive",
     overwrite: bool = False,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Figure:
     """Draw the eigenvalues, the noise's histogram, its level in each band, and the pixels' weights.
 
@@ -36,23 +35,18 @@ def plot(
     >>> figure.get_suptitle()
     'array: adaptive counts 4'
     """
-    return run_plot(cube, out, Request.of(options), method, overwrite)[0]
+    return draw(cube, out, Request.of(options), method, overwrite)[0]
 
 
-def run_plot(
-    source: Source,
-    out: PathLike | None,
-    request: Request,
-    method: str,
-    overwrite: bool,
-    progress: Progress | None = None,
+def draw(
+    source: Source, out: PathLike | None, request: Request, method: str, overwrite: bool
 ) -> tuple[Figure, Estimate]:
     method = single_method(method)
     with naming(source), opened(source, request) as cube:
         protect = protected_files(request, cube.files)
         if out is not None:
             figures.check_picture(out, overwrite=overwrite, protect=protect)
-        analysis = Analysis.of(cube, request, ["adaptive", method], progress)
+        analysis = Analysis.of(cube, request, ["adaptive", method])
         estimate, adaptive = analysis.run(method), analysis.run("adaptive")
         weights = assumed_level = None
         if adaptive.noise:

@@ -6,22 +6,22 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
 from robustorder_cli import io
 from robustorder_cli.api.analysis import Analysis, naming, opened
 from robustorder_cli.api.protection import protected_files
-from robustorder_cli.core.blocks import Progress
 from robustorder_cli.core.methods.registry import single_method
 from robustorder_cli.core.methods.running import guarded
 from robustorder_cli.core.projection import Projection, project
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Header
-from robustorder_cli.options.request import Options, PathLike, Request, Source
-from robustorder_cli.options.selection import whole_number
+from robustorder_cli.messages import flag
+from robustorder_cli.options.declaration import whole
+from robustorder_cli.options.request import PathLike, Progress, Request, Source
 from robustorder_cli.preprocess.prepare import Samples
 from robustorder_cli.preprocess.windows import Window, working_type
 
@@ -56,7 +56,7 @@ def reduce(
     order: int | None = None,
     method: str = "adaptive",
     overwrite: bool = False,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Reduction:
     """Project a cube on its noise-whitened signal components, strongest first.
 
@@ -74,39 +74,26 @@ def reduce(
     >>> bool((denoised - scene.clean).std() < (scene.cube - scene.clean).std() / 2)
     True
     """
-    return run_reduce(cube, out, Request.of(options), method, order, denoise, overwrite)
-
-
-def run_reduce(
-    source: Source,
-    out: PathLike | None,
-    request: Request,
-    method: str,
-    order: int | None,
-    denoise: bool,
-    overwrite: bool,
-    progress: Progress | None = None,
-) -> Reduction:
-    method = single_method(method)
-    order = None if order is None else whole_number(order, "--order", 1)
-    with naming(source), opened(source, request) as cube:
-        protect = protected_files(request, cube.files)
+    request, method = Request.of(options), single_method(method)
+    order = None if order is None else whole(1)(order, "order")
+    with naming(cube), opened(cube, request) as source:
+        protect = protected_files(request, source.files)
         if out is not None:
             io.check_output(out, overwrite=overwrite, protect=protect)
-        analysis = Analysis.of(cube, request, ["adaptive", method], progress)
+        analysis = Analysis.of(source, request, ["adaptive", method])
         samples, counted = analysis.samples, analysis.run("adaptive" if order else method)
         order = order or counted.order
         if not 0 < order <= counted.bands:
             raise InputError(
-                f"--order {order} is more than the {counted.bands} bands in use; give a smaller one"
+                f"{flag('order', order)} is more than the {counted.bands} bands in use; give less"
                 if order
-                else f"{method} finds no source to keep; give --order to keep some all the same"
+                else f"{method} finds no source to keep; {flag('order')} keeps some all the same"
             )
         with guarded():
             transform = _transform(samples, project(analysis.statistics, order), denoise)
         header = _header(samples, order, denoise)
         fill = header.fill[0] if header.fill and out is not None else np.nan
-        strips = _strips(samples, transform, header, fill, progress)
+        strips = _strips(samples, transform, header, fill, request.caller.progress)
         values, files = None, tuple[Path, ...]()
         if out is None:
             values = np.concatenate(list(strips))
@@ -116,17 +103,17 @@ def run_reduce(
         order=order,
         cube=values if values is None or header.is_image else values[:, 0],
         files=files,
-        band_numbers=samples.recipe.bands + 1 if denoise else None,
+        band_numbers=samples.calibration.bands + 1 if denoise else None,
         notes=counted.notes,
     )
 
 
 def _transform(samples: Samples, projection: Projection, denoise: bool) -> Transform:
-    combined = samples.recipe.combined
+    combined = samples.calibration.combined
     if not denoise:
         return lambda values: projection.components(combined(values))
     origin, loadings = projection.origin, projection.loadings
-    if len(samples.recipe.kept) < len(samples.recipe.bands):
+    if len(samples.calibration.kept) < len(samples.calibration.bands):
         origin, loadings = _regress_bands(samples, projection)
     return lambda values: origin + projection.cleaned(combined(values)) @ loadings.T
 
@@ -136,7 +123,7 @@ def _regress_bands(samples: Samples, projection: Projection) -> tuple[np.ndarray
 
     def sums(window: Window) -> np.ndarray:
         values = samples.scaled(window)
-        components = projection.components(samples.recipe.combined(values))
+        components = projection.components(samples.calibration.combined(values))
         terms = np.column_stack([np.ones(len(values)), components - projection.mean])
         return terms.conj().T @ np.column_stack([terms, values])
 
@@ -147,7 +134,7 @@ def _regress_bands(samples: Samples, projection: Projection) -> tuple[np.ndarray
 
 
 def _header(samples: Samples, order: int, denoise: bool) -> Header:
-    cube, bands = samples.reader.cube, samples.recipe.bands
+    cube, bands = samples.reader.cube, samples.calibration.bands
     dtype = np.result_type(working_type(cube.dtype), samples.moments.pilot[0])
     declared = [value for value in cube.fill if abs(value) <= float(np.finfo(dtype).max)]
     names = cube.band_names or tuple(f"band {number + 1}" for number in range(cube.bands))

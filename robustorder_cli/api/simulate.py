@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import cached_property
+from inspect import signature
 from pathlib import Path
+from typing import Any, ParamSpec
 
 import numpy as np
 
 from robustorder_cli import io
 from robustorder_cli.io.cube import Header
+from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.request import PathLike
 from robustorder_cli.options.scenario import Scenario
+from robustorder_cli.report.text import note_texts
 from robustorder_cli.simulation.scene import Scene
 
 # The range of an airborne imaging spectrometer, in nanometres.
 WAVELENGTH_RANGE = (400, 2500)
 # A source needs about this many times the detection limit to be found reliably.
 SAFE_VISIBILITY = 2
+
+Keywords = ParamSpec("Keywords")
+Maker = Callable[..., "Simulation"]
 
 
 class Simulation:
@@ -30,16 +38,17 @@ class Simulation:
         notes: a caution if the weakest source is too weak to be found.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, in_terminal: bool = False) -> None:
         self._scene = Scene(scenario)
         self.sources = scenario.sources
         self.wavelengths = np.linspace(*WAVELENGTH_RANGE, scenario.bands).round(2)
         visibility = self._scene.visibility()
         caution = (
             f"the weakest source has {visibility:.2g} times the least power that can be detected, "
-            "so it may be missed; raise --snr, or add pixels"
+            f"so it may be missed; raise {flag('snr')}, or add pixels"
         )
-        self.notes = (caution,) if visibility < SAFE_VISIBILITY else ()
+        notes = [Note(Kind.CAUTION, caution)] if visibility < SAFE_VISIBILITY else []
+        self.notes = note_texts(notes, in_terminal)
 
     @cached_property
     def cube(self) -> np.ndarray:
@@ -67,40 +76,25 @@ class Simulation:
         return io.write_cube(out, header, self._scene.strips(noisy=not clean), overwrite=overwrite)
 
 
-def simulate(
-    *,
-    model: str = Scenario.model,
-    sources: int = Scenario.sources,
-    bands: int = Scenario.bands,
-    rows: int = Scenario.rows,
-    columns: int = Scenario.columns,
-    snr: float | None = None,
-    correlation: float = Scenario.correlation,
-    texture: str = Scenario.texture,
-    complex: bool = False,
-    band_noise: bool = False,
-    resampled: bool = False,
-    spikes: float = Scenario.spikes,
-    rare: int = Scenario.rare,
-    seed: int = Scenario.seed,
-) -> Simulation:
+def _taking(group: Callable[Keywords, object]) -> Callable[[Maker], Callable[Keywords, Simulation]]:
+    """Give a function the group's options as its signature, for `help` and for type checkers."""
+
+    def decorate(function: Maker) -> Maker:
+        vars(function)["__signature__"] = signature(group).replace(return_annotation=Simulation)
+        return function
+
+    return decorate
+
+
+@_taking(Scenario)
+def simulate(**options: Any) -> Simulation:
     """Draw a cube with a known number of sources. The same arguments give the same cube.
 
-    Args:
-        model: "mixture" of smooth spectra, whose shares sum to one; or the "paper"'s random unit
-            vectors with Gaussian amplitudes.
-        snr: in dB. For a mixture, all the signal over the noise (default 30); for the paper's
-            model, each source's power over the noise in one band (default 15).
-        correlation: the AR(1) coefficient of the noise across bands.
-        texture: "gaussian", the paper's "inverse-gamma" or "t2", or "student" (3 degrees).
-        band_noise: let the noise level vary with the band.
-        resampled: smooth the noise over three bands, as spectral resampling does.
-        spikes: the share of the pixels that carry hot values.
-        rare: how many of the sources lie in only 1 % of the pixels.
+    The arguments are the flags of `robustorder simulate`, whose --help explains each.
 
     >>> from robustorder_cli import simulate
     >>> scene = simulate(sources=3, bands=50, rows=20, columns=30, band_noise=True)
     >>> scene.cube.shape, scene.sources
     ((20, 30, 50), 3)
     """
-    return Simulation(Scenario(**locals()))
+    return Simulation(Scenario(**options))

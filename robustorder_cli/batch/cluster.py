@@ -16,11 +16,11 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
-from robustorder_cli import __version__
 from robustorder_cli.batch.processes import Processes, WorkerDiedError
 from robustorder_cli.batch.worker import Task
 from robustorder_cli.errors import OptionError, RobustOrderError
 from robustorder_cli.report.json_entries import Entry
+from robustorder_cli.version import __version__
 
 CONNECT_SECONDS = 5
 # A scheduler that is silent for this long is lost.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from robustorder_cli import __version__, io
+from robustorder_cli import io
 from robustorder_cli.api.protection import protected_files
 from robustorder_cli.batch.cluster import ClusterPool
 from robustorder_cli.batch.discovery import find_cubes
@@ -24,6 +24,7 @@ from robustorder_cli.errors import InputError, OptionError, OutputError
 from robustorder_cli.io.atomic import check_target
 from robustorder_cli.options.request import Request
 from robustorder_cli.report.json_entries import Entry, skipped_entry
+from robustorder_cli.version import __version__
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -32,7 +32,7 @@ def _digest(path: str) -> str:
     try:
         mask = io.open_mask(path)
     except InputError as error:
-        raise InputError(f"the mask {path}: {error}") from None
+        raise InputError(f"the mask {path}: {error.message}") from None
     rows, columns = mask.shape
     digest = hashlib.sha256(f"{rows},{columns}:".encode() + mask.tobytes())
     return digest.hexdigest()[:DIGEST_LENGTH]

@@ -10,11 +10,11 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from robustorder_cli import __version__
 from robustorder_cli.batch.recorded_settings import Record
 from robustorder_cli.errors import OptionError
 from robustorder_cli.report import csv_rows, json_entries
 from robustorder_cli.report.json_entries import Entry
+from robustorder_cli.version import __version__
 
 FORMAT_KEY = "batch_format"
 FORMAT = 1

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from robustorder_cli import __version__
 from robustorder_cli.cli import batch, estimate, inspect, map, plot, reduce, simulate, terminal
 from robustorder_cli.cli.options import Quiet, Verbose
+from robustorder_cli.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,

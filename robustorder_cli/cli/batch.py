@@ -5,16 +5,19 @@ from typing import Annotated
 import typer
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.cli.options import INPUT, TUNING, Methods, Overwrite, command, output
+from robustorder_cli.cli.options import Methods, Options, Overwrite, command, output
 from robustorder_cli.core.methods.registry import method_names
-from robustorder_cli.options.request import Request
+from robustorder_cli.messages import counted
+from robustorder_cli.options.request import Caller, Request
+from robustorder_cli.options.selection import Selection
+from robustorder_cli.options.settings import Settings
 from robustorder_cli.report import json_entries
 from robustorder_cli.report.json_entries import Entry
 
 
-@command(*INPUT, *TUNING)
+@command(Selection, Settings)
 def batch(
-    request: Request,
+    options: Options,
     folders: Annotated[
         list[str],
         typer.Argument(metavar="FOLDER", help="Folders to search, with all below them."),
@@ -55,7 +58,7 @@ def batch(
     job = Batch(
         folders=folders,
         out=Path(out),
-        request=request,
+        request=Request.of({**options, "progress": Caller(in_terminal=True)}),
         methods=method_names(method),
         patterns=glob or (),
         jobs=jobs,
@@ -64,7 +67,7 @@ def batch(
         overwrite=overwrite,
     )
     try:
-        with terminal.progress(out) as bar:
+        with terminal.caller(out) as (bar, _):
 
             def progress(done: int, total: int) -> None:
                 if bar:
@@ -77,13 +80,13 @@ def batch(
         terminal.say(f"interrupted; to go on with {out}, repeat the command with {change}")
         raise typer.Exit(terminal.INTERRUPTED) from None
 
-    parts = [_counted(summary.rows, "cube")]
+    parts = [counted(summary.rows, "cube")]
     if summary.earlier:
         parts[0] += f" ({summary.earlier} from before)"
     if summary.failed:
         parts.append(f"{summary.failed} with an error")
     if summary.skipped:
-        parts.append(f"{_counted(summary.skipped, 'other file')} skipped")
+        parts.append(f"{counted(summary.skipped, 'other file')} skipped")
     # Even under -q a failure needs its reason, and the failed rows may all be from before.
     tell = terminal.say if summary.failed else terminal.remark
     tell(f"wrote {out}: {', '.join(parts)}")
@@ -104,7 +107,3 @@ def _tell(entry: Entry) -> None:
     for note in json_entries.notes(entry):
         terminal.detail(f"note: {path}: {note}")
     terminal.detail(f"{path}: done")
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -1,19 +1,22 @@
 import sys
 import time
+from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.cli.options import INPUT, TUNING, Methods, command
+from robustorder_cli.cli.options import Methods, Options, command
 from robustorder_cli.core.methods.registry import method_names
 from robustorder_cli.errors import OptionError
 from robustorder_cli.options.request import Request
+from robustorder_cli.options.selection import Selection
+from robustorder_cli.options.settings import Settings
 from robustorder_cli.report import json_entries
 
 
-class Format(StrEnum):
+class TableFormat(StrEnum):
     table = "table"
     json = "json"
     csv = "csv"
@@ -22,16 +25,16 @@ class Format(StrEnum):
     value = "value"
 
 
-@command(*INPUT, *TUNING)
+@command(Selection, Settings)
 def estimate(
-    request: Request,
+    options: Options,
     cubes: Annotated[
         list[str],
         typer.Argument(metavar="CUBE", help="ENVI, MAT, HDF5, NetCDF, GeoTIFF or NumPy files."),
     ],
     method: Methods = None,
     format: Annotated[
-        Format,
+        TableFormat,
         typer.Option(
             "--format",
             "-f",
@@ -39,7 +42,7 @@ def estimate(
             metavar="FORMAT",
             help="table, json, csv, markdown, latex, or value (one bare integer per cube).",
         ),
-    ] = Format.table,
+    ] = TableFormat.table,
     reference: Annotated[
         str | None,
         typer.Option(metavar="COUNTS", help="Known counts, one per cube: 16,9,-,6 (- for none)."),
@@ -61,8 +64,9 @@ def estimate(
       robustorder estimate cube.hdr --drop-bands 1340-1445nm --format json
       p=$(robustorder estimate cube.hdr --method adaptive --format value)
     """
+    request = Request.of(options)
     methods, known = method_names(method), _reference(reference, len(cubes))
-    if format is Format.value and len(methods) != 1:
+    if format is TableFormat.value and len(methods) != 1:
         raise OptionError("--format value takes exactly one method, as in --method adaptive")
 
     from robustorder_cli.api.estimate import estimate_entry
@@ -71,8 +75,8 @@ def estimate(
     found = []
     for path in cubes:
         began = time.perf_counter()
-        with terminal.progress(path) as progress:
-            entry = estimate_entry(path, request, methods, progress=progress)
+        with terminal.caller(path) as caller:
+            entry = estimate_entry(path, replace(request, caller=caller), methods)
         terminal.notes(path, json_entries.notes(entry))
         for problem in json_entries.problems(entry):
             terminal.error(f"{path}: {problem}")
@@ -80,7 +84,7 @@ def estimate(
         found.append(entry)
 
     comparison = Comparison(found, methods, request.record(), known)
-    if format is not Format.table:
+    if format is not TableFormat.table:
         sys.stdout.write(getattr(comparison, format)())
     elif any(entry["status"] == "ok" for entry in found):
         console = terminal.console()

@@ -1,30 +1,18 @@
-from enum import StrEnum
-from typing import Annotated
-
 import typer
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.cli.options import INPUT, Cube, command
+from robustorder_cli.cli.options import Cube, Options, ReportFormat, TableOrJson, command
 from robustorder_cli.errors import InputError
 from robustorder_cli.options.request import Request
+from robustorder_cli.options.selection import Selection
 from robustorder_cli.report import json_entries
 
 
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-
-
-@command(*INPUT)
+@command(Selection)
 def inspect(
-    request: Request,
+    options: Options,
     cube: Cube,
-    format: Annotated[
-        Format,
-        typer.Option(
-            "--format", "-f", case_sensitive=False, metavar="FORMAT", help="table or json."
-        ),
-    ] = Format.table,
+    format: TableOrJson = ReportFormat.table,
 ) -> None:
     """Show what was read, chosen and dropped, and why.
 
@@ -37,15 +25,15 @@ def inspect(
     from robustorder_cli.report.description import description_table
 
     try:
-        with terminal.progress(cube) as progress:
-            found = describe(cube, request, progress)
+        with terminal.caller(cube) as options["progress"]:
+            found, notes = describe(cube, Request.of(options))
     except InputError as error:
-        if format is Format.json:
-            typer.echo(json_entries.as_json(json_entries.error_entry(cube, str(error))))
+        if format == "json":
+            typer.echo(json_entries.as_json(json_entries.error_entry(cube, error.message)))
         raise
-    if format is Format.json:
+    if format == "json":
         typer.echo(json_entries.as_json(found))
     else:
-        terminal.console().print(description_table(found))
+        terminal.console().print(description_table(found, notes))
     if "problem" in found:
         terminal.notes(cube, [f"no estimate is possible: {found['problem']}"])

@@ -3,13 +3,14 @@ from typing import Annotated
 import typer
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.cli.options import INPUT, TUNING, Cube, OneMethod, Overwrite, command, output
-from robustorder_cli.options.request import Request
+from robustorder_cli.cli.options import Cube, OneMethod, Options, Overwrite, command, output
+from robustorder_cli.options.selection import Selection
+from robustorder_cli.options.settings import Settings
 
 
-@command(*INPUT, *TUNING)
+@command(Selection, Settings)
 def map(
-    request: Request,
+    options: Options,
     cube: Cube,
     out: Annotated[
         str, output("A raster (.tif, .hdr, .h5, .mat, .npy) or a picture (.png, .svg, .pdf).")
@@ -36,10 +37,12 @@ def map(
       robustorder map cube.hdr --out orders.png
       robustorder map scene.tif --tile 64 --jobs 4 --out orders.tif
     """
-    from robustorder_cli.api.map import run_map
+    from robustorder_cli.api.map import order_map
 
-    with terminal.progress(cube) as progress:
-        result = run_map(cube, out, request, method, tile, jobs, overwrite, progress)
+    with terminal.caller(cube) as options["progress"]:
+        result = order_map(
+            cube, out, tile=tile, method=method, jobs=jobs, overwrite=overwrite, **options
+        )
     terminal.notes(cube, result.notes)
     (rows, columns), known = result.orders.shape, result.orders[result.orders >= 0]
     tiles = f"{rows} × {columns} tiles of {result.tile} pixels a side"

@@ -1,13 +1,15 @@
 from typing import Annotated
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.cli.options import INPUT, TUNING, Cube, OneMethod, Overwrite, command, output
+from robustorder_cli.cli.options import Cube, OneMethod, Options, Overwrite, command, output
 from robustorder_cli.options.request import Request
+from robustorder_cli.options.selection import Selection
+from robustorder_cli.options.settings import Settings
 
 
-@command(*INPUT, *TUNING)
+@command(Selection, Settings)
 def plot(
-    request: Request,
+    options: Options,
     cube: Cube,
     out: Annotated[str, output("A .png, .svg or .pdf file.")],
     method: OneMethod = "adaptive",
@@ -23,9 +25,9 @@ def plot(
       robustorder plot cube.hdr --out evidence.png
       robustorder plot cube.mat --method fp --out figure.pdf
     """
-    from robustorder_cli.api.plot import run_plot
+    from robustorder_cli.api.plot import draw
 
-    with terminal.progress(cube) as progress:
-        _, estimate = run_plot(cube, out, request, method, overwrite, progress)
+    with terminal.caller(cube) as options["progress"]:
+        _, estimate = draw(cube, out, Request.of(options), method, overwrite)
     terminal.notes(cube, estimate.notes)
     terminal.wrote([out], f"{estimate.method} counts {estimate.order}")

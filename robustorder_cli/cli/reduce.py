@@ -3,13 +3,15 @@ from typing import Annotated
 import typer
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.cli.options import INPUT, TUNING, Cube, OneMethod, Overwrite, command, output
-from robustorder_cli.options.request import Request
+from robustorder_cli.cli.options import Cube, OneMethod, Options, Overwrite, command, output
+from robustorder_cli.messages import counted
+from robustorder_cli.options.selection import Selection
+from robustorder_cli.options.settings import Settings
 
 
-@command(*INPUT, *TUNING)
+@command(Selection, Settings)
 def reduce(
-    request: Request,
+    options: Options,
     cube: Cube,
     out: Annotated[str, output("A .hdr (ENVI), .tif, .h5, .mat or .npy file.")],
     denoise: Annotated[
@@ -32,12 +34,14 @@ def reduce(
       robustorder reduce cube.hdr --out components.tif
       robustorder reduce cube.hdr --denoise --out clean.hdr
     """
-    from robustorder_cli.api.reduce import run_reduce
+    from robustorder_cli.api import reduce as api
 
-    with terminal.progress(cube) as progress:
-        result = run_reduce(cube, out, request, method, order, denoise, overwrite, progress)
+    with terminal.caller(cube) as options["progress"]:
+        result = api.reduce(
+            cube, out, denoise=denoise, order=order, method=method, overwrite=overwrite, **options
+        )
     terminal.notes(cube, result.notes)
-    what = f"{result.order} component{'s' * (result.order > 1)}"
+    what = counted(result.order, "component")
     if result.band_numbers is not None:
         what = f"{len(result.band_numbers)} bands rebuilt from {what}"
     terminal.wrote(result.files, what)

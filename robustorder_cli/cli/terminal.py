@@ -11,13 +11,15 @@ import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import typer
 
 from robustorder_cli.errors import OptionError, RobustOrderError, unexpected
+from robustorder_cli.messages import worded
+from robustorder_cli.options.request import Caller
 from robustorder_cli.report.text import printable
 
 if TYPE_CHECKING:
@@ -94,10 +96,10 @@ def wrote(files: Iterable[str | os.PathLike[str]], what: str) -> None:
 
 
 @contextmanager
-def progress(title: str) -> Iterator[Callable[[str, int, int], None] | None]:
-    """Yield a function of (step, done, total) that draws a bar, or None where none belongs."""
+def caller(title: str) -> Iterator[Caller]:
+    """Yield the terminal as a caller, with a progress bar where one belongs."""
     if Volume.quiet or _is_plain() or not sys.stderr.isatty():
-        yield None
+        yield Caller(None, in_terminal=True)
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
@@ -120,7 +122,7 @@ def progress(title: str) -> Iterator[Callable[[str, int, int], None] | None]:
             bar.start()
 
     try:
-        yield show
+        yield Caller(show, in_terminal=True)
     finally:
         if bar.live.is_started:
             bar.stop()
@@ -137,7 +139,7 @@ def reporting() -> Iterator[None]:
     try:
         yield
     except RobustOrderError as failure:
-        error(str(failure))
+        error(worded(failure.message, in_terminal=True))
         raise typer.Exit(WRONG_USAGE if isinstance(failure, OptionError) else FAILED) from None
     except KeyboardInterrupt:
         remark("interrupted")

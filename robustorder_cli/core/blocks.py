@@ -9,10 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from robustorder_cli.core.threads import ordered_map
+from robustorder_cli.options.request import Progress
 
 Result = TypeVar("Result")
-# Called with the step's name, the blocks done and the blocks in all.
-Progress = Callable[[str, int, int], None]
 
 # Measured: shorter slices slow BLAS down, and longer ones leave the cache.
 SLICE_PIXELS = 3072

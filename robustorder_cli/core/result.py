@@ -7,6 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from robustorder_cli.messages import Note
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class NoiseModel:
@@ -61,3 +63,5 @@ class Estimate:
     band_numbers: np.ndarray | None = field(default=None, repr=False)
     wavelengths: np.ndarray | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
+    # The method's own notes, before they become text.
+    _notes: tuple[Note, ...] = field(default=(), repr=False)

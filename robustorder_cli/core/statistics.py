@@ -15,6 +15,7 @@ from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.moments import Moments
 from robustorder_cli.core.scatter import Scatter, fit_scatters
 from robustorder_cli.errors import MethodError
+from robustorder_cli.messages import flag
 from robustorder_cli.options.settings import Settings
 
 
@@ -69,7 +70,7 @@ class Statistics:
     def require_pixels(self, alpha: float = 0.0) -> None:
         """Raise MethodError unless c(1+α) < 1."""
         if not self._allows(alpha):
-            remedy = "average bands with a larger --bin, or use more pixels"
+            remedy = f"average bands with a larger {flag('bin')}, or use more pixels"
             if alpha and self._allows(0.0):
                 remedy = f"take an α below {1 / self.ratio - 1:.3g}, or {remedy}"
             raise MethodError(

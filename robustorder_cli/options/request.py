@@ -1,14 +1,14 @@
-"""The options that every job takes. This module imports no NumPy."""
+"""The options that every function takes with a cube."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from robustorder_cli.errors import OptionError
-from robustorder_cli.options.selection import BandList, Selection
+from robustorder_cli.options.selection import Selection
 from robustorder_cli.options.settings import Settings
 
 if TYPE_CHECKING:
@@ -16,46 +16,36 @@ if TYPE_CHECKING:
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = "PathLike | ArrayLike"
+# Called with the step's name, the blocks done and the blocks in all.
+Progress = Callable[[str, int, int], None]
 
 
-class Options(TypedDict, total=False):
-    """The keyword options of the Python API, each named after its command-line flag."""
+class Caller(NamedTuple):
+    """Who is told of progress, and whether messages name flags or keywords."""
 
-    variable: str | None
-    band_axis: int | str | None
-    bands: BandList | None
-    drop_bands: BandList | None
-    keep_bad_bands: bool
-    window: str | None
-    mask: Source | None
-    nodata: float | None
-    bin: int | None
-    alpha: float
-    whitening_alpha: float
-    unit_texture: bool
-    false_alarm: float
-    energy: float
-    center: bool
+    progress: Progress | None = None
+    in_terminal: bool = False
 
 
 @dataclass(frozen=True)
 class Request:
-    """What to read, and how to tune the methods."""
-
     selection: Selection = field(default_factory=Selection)
     settings: Settings = field(default_factory=Settings)
+    caller: Caller = field(default_factory=Caller)
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Request:
-        known = list(Options.__annotations__)
+        """Take keywords. The command line gives its own Caller as `progress`."""
+        known = [each.name for group in (Selection, Settings) for each in fields(group)]
         for name in options:
-            if name not in known:
+            if name not in (*known, "progress"):
                 raise OptionError(f"unknown option {name!r}; choose from {', '.join(known)}")
 
-        def part(kind: type) -> dict[str, Any]:
-            return {f.name: options[f.name] for f in fields(kind) if f.name in options}
+        def part(group: type) -> dict[str, Any]:
+            return {f.name: options[f.name] for f in fields(group) if f.name in options}
 
-        return cls(Selection(**part(Selection)), Settings(**part(Settings)))
+        caller = options.get("progress", Caller())
+        return cls(Selection(**part(Selection)), Settings(**part(Settings)), caller)
 
     def record(self) -> dict[str, Any]:
         """Return the options as JSON values. `Request.of` takes them back."""

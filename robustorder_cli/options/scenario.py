@@ -1,59 +1,58 @@
-"""What to simulate. This module imports no NumPy."""
+"""What to simulate."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from numbers import Real
 
 from robustorder_cli.errors import OptionError
-from robustorder_cli.options.selection import whole_number
+from robustorder_cli.messages import flag
+from robustorder_cli.options.declaration import OptionGroup, between, one_of, option, switch, whole
 
-MODELS = ("mixture", "paper")
-TEXTURES = ("gaussian", "inverse-gamma", "t2", "student")
-# A mixture's SNR is that of all its signal per band; the paper's is that of each source.
 DEFAULT_SNR = {"mixture": 30.0, "paper": 15.0}
 # The noise covariance is a dense m × m matrix, and one row of the image is made at a time.
 MOST_BANDS = 4000
 MOST_ROW_VALUES = 10**8
-WHOLE_NUMBERS = {"sources": 0, "bands": 1, "rows": 1, "columns": 1, "rare": 0, "seed": 0}
-RANGES = {"snr": (-100, 200), "correlation": (-0.99, 0.99), "spikes": (0, 1)}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
-    """The fields are the flags of `robustorder simulate`."""
-
-    model: str = "mixture"
-    sources: int = 5
-    bands: int = 224
-    rows: int = 64
-    columns: int = 64
-    snr: float | None = None
-    correlation: float = 0.7
-    texture: str = "gaussian"
-    complex: bool = False
-    band_noise: bool = False
-    resampled: bool = False
-    spikes: float = 0.0
-    rare: int = 0
-    seed: int = 0
+class Scenario(OptionGroup):
+    model: str = option(
+        "mixture",
+        "NAME",
+        "mixture: smooth spectra, with shares that sum to one. "
+        "paper: random unit vectors, with Gaussian amplitudes.",
+        one_of(*DEFAULT_SNR),
+    )
+    sources: int = option(5, "N", "The number of sources.", whole(0))
+    bands: int = option(224, "N", "The number of bands.", whole(1))
+    rows: int = option(64, "N", "The image's height.", whole(1))
+    columns: int = option(64, "N", "The image's width.", whole(1))
+    snr: float | None = option(
+        None,
+        "DB",
+        "Of the whole mixture (default 30), or of each of the paper's sources (15).",
+        between(-100, 200),
+    )
+    correlation: float = option(
+        0.7, "RHO", "The noise's AR(1) coefficient across bands.", between(-0.99, 0.99)
+    )
+    texture: str = option(
+        "gaussian",
+        "NAME",
+        "The noise's tails: gaussian, the paper's inverse-gamma or t2, or student.",
+        one_of("gaussian", "inverse-gamma", "t2", "student"),
+    )
+    complex: bool = switch("Draw complex values.")
+    band_noise: bool = switch("Let the noise level vary with the band.")
+    resampled: bool = switch("Smooth the noise, as spectral resampling does.")
+    spikes: float = option(0.0, "SHARE", "The share of pixels with hot values.", between(0, 1))
+    rare: int = option(0, "N", "Confine N sources to 1 % of the pixels.", whole(0))
+    seed: int = option(0, "N", "The same seed gives the same cube.", whole(0))
 
     def __post_init__(self) -> None:
-        for name, choices in (("model", MODELS), ("texture", TEXTURES)):
-            if getattr(self, name) not in choices:
-                raise OptionError(
-                    f"unknown {name} {getattr(self, name)!r}; choose from {', '.join(choices)}"
-                )
-        for name, least in WHOLE_NUMBERS.items():
-            object.__setattr__(self, name, whole_number(getattr(self, name), f"--{name}", least))
+        super().__post_init__()
         if self.snr is None:
             object.__setattr__(self, "snr", DEFAULT_SNR[self.model])
-        for name, (low, high) in RANGES.items():
-            value = getattr(self, name)
-            if not low <= (float(value) if isinstance(value, Real) else math.nan) <= high:
-                raise OptionError(f"--{name} must be from {low} to {high}, not {value!r}")
-            object.__setattr__(self, name, float(value))
         if self.bands > MOST_BANDS or self.bands * self.columns > MOST_ROW_VALUES:
             raise OptionError(
                 f"use at most {MOST_BANDS:,} bands, and {MOST_ROW_VALUES:,} values in a row"
@@ -61,4 +60,4 @@ class Scenario:
         if self.sources >= self.bands:
             raise OptionError(f"{self.sources} sources need more than {self.bands} bands")
         if self.rare and self.rare >= self.sources:
-            raise OptionError(f"--rare {self.rare} must leave one of the {self.sources} sources")
+            raise OptionError(f"{flag('rare', self.rare)} must leave one of {self.sources} sources")

@@ -1,9 +1,8 @@
-"""What the user asks to read. This module imports no NumPy, so wrong usage fails at once."""
+"""What to read: the variable, the bands and the pixels."""
 
 from __future__ import annotations
 
 import math
-import operator
 import os
 import re
 from collections.abc import Iterable
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from robustorder_cli.errors import OptionError
+from robustorder_cli.options.declaration import OptionGroup, option, switch, whole
 
 AXIS_WORDS = {"first": 0, "middle": 1, "last": -1}
 # Each unit's name in a cube, and the factor that leads there.
@@ -19,7 +19,6 @@ UNITS = {"nm": ("nm", 1), "um": ("nm", 1000), "µm": ("nm", 1000), "cm-1": ("cm-
 _NUMBER, _UNIT = r"(\d+\.?\d*|\.\d+)", "(nm|um|µm|cm-1)?"
 _RANGE = re.compile(rf"{_NUMBER}\s*{_UNIT}(?:\s*[-–]\s*{_NUMBER}\s*{_UNIT})?")
 
-BandList = str | Iterable[int]
 Span = tuple[int, int | None]
 
 
@@ -94,67 +93,64 @@ def format_bands(indices: Iterable[int]) -> str:
     return ",".join(f"{low}-{high}" if high > low else str(low) for low, high in runs)
 
 
-def whole_number(value: Any, name: str, least: int) -> int:
-    """Return an option that must be an integer of at least `least`."""
-    try:
-        if operator.index(value) >= least:
-            return operator.index(value)
-    except TypeError:
-        pass
-    raise OptionError(f"{name} must be a whole number from {least} up, not {value!r}")
+def _band_list(bands: Any, name: str) -> str | None:
+    """Take text, several texts as a repeated flag gives them, or band numbers."""
+    parts = list(bands) if isinstance(bands, Iterable) and not isinstance(bands, str) else [bands]
+    if not parts:
+        if name == "bands":
+            raise OptionError("the list of bands is empty; leave it out to use them all")
+        return None
+    if all(isinstance(part, str) for part in parts):
+        parse_bands(text := ",".join(parts))
+        return text
+    return format_bands(whole(1)(number, name) - 1 for number in parts)
 
 
-def _band_text(bands: BandList | None) -> str | None:
-    if bands is not None and not isinstance(bands, str):
-        numbers = bands if isinstance(bands, Iterable) else [bands]
-        bands = format_bands(whole_number(n, "a band number", 1) - 1 for n in numbers) or None
-    if bands is not None:
-        parse_bands(bands)
-    return bands
-
-
-def _axis(axis: int | str | None) -> int | None:
+def _axis(axis: Any, _: str) -> int:
     word = str(axis).strip().lower()
-    if axis is None or word in AXIS_WORDS:
-        return AXIS_WORDS.get(word)
+    if word in AXIS_WORDS:
+        return AXIS_WORDS[word]
     if re.fullmatch(r"[0-3]|-[1-4]", word):
         return int(word)
     raise OptionError(f"{axis!r} is not a band axis; give 0, 1, 2 or first, middle, last")
 
 
+def _window(window: Any, _: str) -> str:
+    parse_window(str(window))
+    return str(window)
+
+
+def _mask(mask: Any, _: str) -> Any:
+    return os.fspath(mask) if isinstance(mask, os.PathLike) else mask
+
+
+def _fill(value: Any, name: str) -> float | None:
+    try:
+        # NaN and infinity are never data, so naming them changes nothing.
+        return float(value) if math.isfinite(float(value)) else None
+    except (TypeError, ValueError):
+        raise OptionError(f"{name} must be a number, not {value!r}") from None
+
+
 @dataclass(frozen=True, kw_only=True)
-class Selection:
-    """The input options, checked and in the form in which results record them."""
-
-    variable: str | None = None
-    band_axis: int | None = None
-    bands: str | None = None
-    drop_bands: str | None = None
-    keep_bad_bands: bool = False
-    window: str | None = None
-    # A file name or an array; non-zero marks the pixels to use.
-    mask: Any = None
-    nodata: float | None = None
-    bin: int | None = None
-
-    def __post_init__(self) -> None:
-        bands = _band_text(self.bands)
-        if bands is None and self.bands is not None:
-            raise OptionError("the list of bands is empty; leave it out to use them all")
-        if self.window is not None:
-            parse_window(str(self.window))
-        try:
-            nodata = math.nan if self.nodata is None else float(self.nodata)
-        except (TypeError, ValueError):
-            raise OptionError(f"nodata must be a number, not {self.nodata!r}") from None
-        checked = {
-            "band_axis": _axis(self.band_axis),
-            "bands": bands,
-            "drop_bands": _band_text(self.drop_bands),
-            "mask": os.fspath(self.mask) if isinstance(self.mask, os.PathLike) else self.mask,
-            # NaN and infinity are never data, so naming them changes nothing.
-            "nodata": nodata if math.isfinite(nodata) else None,
-            "bin": None if self.bin is None else whole_number(self.bin, "--bin", 1),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+class Selection(OptionGroup):
+    variable: str | None = option(None, "NAME", "The array to read, if the file holds several.")
+    band_axis: int | None = option(
+        None, "AXIS", "0, 1, 2 or first, middle, last, as stored.", _axis, str
+    )
+    bands: str | None = option(
+        None, "LIST", "Use only these: 5-100,120 (from 1) or 400-1300nm.", _band_list, list[str]
+    )
+    drop_bands: str | None = option(
+        None, "LIST", "Leave out these: 104-108,220 or 1340-1445nm.", _band_list, list[str]
+    )
+    keep_bad_bands: bool = switch("Use the bands that the file marks as bad.")
+    window: str | None = option(
+        None, "ROWS,COLUMNS", "0:50,10:60 (as in Python) or 1-50,11-60.", _window
+    )
+    # A file name or an array.
+    mask: Any = option(None, "FILE", "Use only the pixels where this is not zero.", _mask, str)
+    nodata: float | None = option(None, "VALUE", "A stored value that also means no data.", _fill)
+    bin: int | None = option(
+        None, "N", "Average N adjacent bands. Default: only if pixels are few.", whole(1)
+    )

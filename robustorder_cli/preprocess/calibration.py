@@ -14,7 +14,7 @@ LARGEST_SINGLE_GAIN = 1e15
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class Calibration:
     """`bands` indexes the cube's bands, and `kept` the averages of `bin` adjacent ones."""
 
     cube: Cube
@@ -23,7 +23,7 @@ class Recipe:
     kept: np.ndarray
 
     @classmethod
-    def binned(cls, cube: Cube, bands: np.ndarray, factor: int) -> Recipe:
+    def binned(cls, cube: Cube, bands: np.ndarray, factor: int) -> Calibration:
         return cls(cube, bands, factor, np.arange(-(-len(bands) // factor)))
 
     def scaled(self, stored: np.ndarray) -> np.ndarray:

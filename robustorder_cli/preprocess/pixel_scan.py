@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from robustorder_cli.core.blocks import Progress
 from robustorder_cli.core.threads import ordered_map
-from robustorder_cli.preprocess.windows import Reader, Window, subset
+from robustorder_cli.options.request import Progress
+from robustorder_cli.preprocess.windows import Window, WindowReader, subset
 
 MASKED = "outside the mask"
 NO_DATA = "fill, NaN or infinity"
@@ -27,7 +27,7 @@ MANY_ZEROS = 1 / 8
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class PixelRules:
     """The bands to look at, and what spoils a pixel. All values are stored values."""
 
     bands: np.ndarray
@@ -39,7 +39,7 @@ class Rules:
 
 
 @dataclass(eq=False)
-class Survey:
+class PixelScan:
     """`gaps` counts fill in the pixels that hold any data; the rest describe valid pixels."""
 
     valid: np.ndarray
@@ -58,7 +58,7 @@ class Survey:
     peaks: list[np.ndarray] = field(default_factory=list)
 
     @classmethod
-    def empty(cls, shape: tuple[int, ...], bands: int) -> Survey:
+    def empty(cls, shape: tuple[int, ...], bands: int) -> PixelScan:
         counts, infinite = np.zeros(bands, np.int64), np.full(bands, np.inf)
         return cls(np.zeros(shape, bool), counts, counts.copy(), infinite, -infinite)
 
@@ -66,7 +66,7 @@ class Survey:
     def extremes(self) -> list[float]:
         return sorted({*self.tops, *self.bottoms})
 
-    def add(self, place: Window, part: Survey) -> None:
+    def add(self, place: Window, part: PixelScan) -> None:
         self.valid[place] = part.valid.reshape(self.valid[place].shape)
         self.gaps += part.gaps
         self.zeros += part.zeros
@@ -82,17 +82,17 @@ class Survey:
         self.peaks += part.peaks
 
 
-def survey(
-    reader: Reader, rules: Rules, mask: np.ndarray | None, progress: Progress | None
-) -> Survey:
-    def look(window: Window) -> Survey:
+def scan_pixels(
+    reader: WindowReader, rules: PixelRules, mask: np.ndarray | None, progress: Progress | None
+) -> PixelScan:
+    def look(window: Window) -> PixelScan:
         stored = reader.stored(window, rules.bands)
         wanted = np.ones(len(stored), bool) if mask is None else mask[window].flatten()
         with np.errstate(invalid="ignore", over="ignore"):
-            return _survey_window(stored, rules, wanted, draws)
+            return _scan_window(stored, rules, wanted, draws)
 
     draws = max(SAMPLE_PIXELS // len(reader.windows), FEWEST_DRAWS)
-    whole = Survey.empty(reader.shape, len(rules.bands))
+    whole = PixelScan.empty(reader.shape, len(rules.bands))
     parts = zip(reader.windows, ordered_map(look, reader.windows), strict=True)
     for done, (window, part) in enumerate(parts, 1):
         whole.add(reader.local(window), part)
@@ -112,8 +112,8 @@ def _tally(values: np.ndarray, part: slice) -> Counter[float]:
     return Counter(dict(zip(map(float, levels[part]), counts[part].tolist(), strict=True)))
 
 
-def _survey_window(stored: np.ndarray, rules: Rules, valid: np.ndarray, draws: int) -> Survey:
-    found = Survey.empty((0,), stored.shape[1])
+def _scan_window(stored: np.ndarray, rules: PixelRules, valid: np.ndarray, draws: int) -> PixelScan:
+    found = PixelScan.empty((0,), stored.shape[1])
     found.valid, found.dropped[MASKED] = valid, int((~valid).sum())
 
     def drop(reason: str, spoiled: np.ndarray) -> None:

@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustorder_cli.core.blocks import Blocks, Progress
+from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.moments import Moments, measure_moments
 from robustorder_cli.core.threads import ordered_map, single_threaded_blas
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.cube import Cube
+from robustorder_cli.messages import Kind, Note, counted, flag
+from robustorder_cli.options.request import Progress, Request
 from robustorder_cli.options.selection import Selection, format_bands
 from robustorder_cli.preprocess import dependence, subsetting
-from robustorder_cli.preprocess.calibration import Recipe
-from robustorder_cli.preprocess.pixel_scan import Rules
+from robustorder_cli.preprocess.calibration import Calibration
+from robustorder_cli.preprocess.pixel_scan import PixelRules
 from robustorder_cli.preprocess.saturation import cautions, copied_bands
 from robustorder_cli.preprocess.screening import (
     FEWEST_BANDS,
@@ -24,7 +26,7 @@ from robustorder_cli.preprocess.screening import (
     in_stored_type,
     require_bands,
 )
-from robustorder_cli.preprocess.windows import Reader, Window, subset
+from robustorder_cli.preprocess.windows import Window, WindowReader, subset
 
 # Below this many pixels per band the robust scatter is barely defined.
 PIXELS_PER_BAND = 1.5
@@ -41,8 +43,8 @@ DEPENDENT = "repeated, interpolated or made of other bands"
 class Samples:
     """Clean pixels, and the record of how they came from the cube."""
 
-    reader: Reader
-    recipe: Recipe
+    reader: WindowReader
+    calibration: Calibration
     # True for each pixel of the reader's area that is a sample.
     valid: np.ndarray
     blocks: Blocks
@@ -52,13 +54,15 @@ class Samples:
     # By reason: 0-based indices of the cube's bands, and counts of pixels.
     dropped_bands: dict[str, np.ndarray]
     dropped_pixels: dict[str, int]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     # How many different spectra the pixels hold, if most are copies.
     originals: int | None = None
 
     def scaled(self, window: Window) -> np.ndarray:
         """Return the window's valid pixels in physical units, before binning."""
-        return self.recipe.scaled(_valid_pixels(self.reader, self.valid, window, self.recipe.bands))
+        return self.calibration.scaled(
+            _valid_pixels(self.reader, self.valid, window, self.calibration.bands)
+        )
 
     def as_image(self, values: np.ndarray) -> np.ndarray:
         """Lay one value per sample out over the area, with NaN elsewhere."""
@@ -70,12 +74,11 @@ class Samples:
         return image
 
 
-def prepare(
-    cube: Cube, selection: Selection, *, center: bool = False, progress: Progress | None = None
-) -> Samples:
-    """Screen the cube and measure its moments. With `center`, ranks are those about the mean."""
+def prepare(cube: Cube, request: Request) -> Samples:
+    """Screen the cube and measure its moments. If it is centred, ranks are those about the mean."""
+    selection, center = request.selection, request.settings.center
     with single_threaded_blas():
-        screening = _screening(cube, selection, progress)
+        screening = _screening(cube, selection, request.caller.progress)
         screening.run()
         samples = _measure(screening, selection.bin, center, screening.pixels)
         pilot = samples.moments.pilot
@@ -95,14 +98,14 @@ def prepare(
 
 
 def _pixels_needed(samples: Samples) -> float:
-    return PIXELS_PER_BAND * len(samples.recipe.bands) / samples.recipe.bin
+    return PIXELS_PER_BAND * len(samples.calibration.bands) / samples.calibration.bin
 
 
 def _screening(cube: Cube, selection: Selection, progress: Progress | None) -> Screening:
     if cube.bands <= PICTURE_BANDS:
         raise NotACubeError(
-            f"only {cube.bands} band{'s' * (cube.bands > 1)}, and an estimate needs at least "
-            f"{FEWEST_BANDS}; give a hyperspectral cube, or check --variable and --band-axis"
+            f"only {counted(cube.bands, 'band')}, and an estimate needs at least {FEWEST_BANDS}; "
+            f"give a hyperspectral cube, or check {flag('variable')} and {flag('band_axis')}"
         )
     unwanted = np.zeros(cube.bands, bool)
     if selection.bands:
@@ -119,11 +122,11 @@ def _screening(cube: Cube, selection: Selection, progress: Progress | None) -> S
         if marked is not None and (kept & marked).any():
             dropped[reason] = np.flatnonzero(kept & marked)
             kept &= ~marked
-    reader = Reader(cube, subsetting.requested_window(cube, selection))
+    reader = WindowReader(cube, subsetting.requested_window(cube, selection))
     # The cube's size alone may settle this, before any of it is read.
     bin_factor(int(kept.sum()), reader.shape[0] * reader.shape[1], selection.bin)
     fill = cube.fill if selection.nodata is None else (*cube.fill, selection.nodata)
-    rules = Rules(np.flatnonzero(kept), in_stored_type(fill, cube.dtype), cube.valid_range)
+    rules = PixelRules(np.flatnonzero(kept), in_stored_type(fill, cube.dtype), cube.valid_range)
     mask, notes = (
         subsetting.requested_mask(cube, selection),
         subsetting.unmatched_ranges(cube, selection),
@@ -138,37 +141,37 @@ def bin_factor(bands: int, pixels: int, asked: int | None) -> int:
     left = -(-bands // factor)
     if left > MOST_BANDS:
         raise InputError(
-            f"{left:,} bands would exhaust memory (the limit is {MOST_BANDS:,}); average adjacent "
-            f"ones with --bin {-(-bands // MOST_BANDS)} or more, or check --band-axis"
+            f"{left:,} bands would exhaust memory (the limit is {MOST_BANDS:,}); average them "
+            f"with {flag('bin', -(-bands // MOST_BANDS))} or more, or check {flag('band_axis')}"
         )
     if left < FEWEST_BANDS <= bands:
         raise InputError(
-            f"--bin {factor} leaves {left} of the {bands} bands, and an estimate needs at least "
-            f"{FEWEST_BANDS}; use a smaller --bin"
+            f"{flag('bin', factor)} leaves {left} of the {bands} bands, and an estimate needs at "
+            f"least {FEWEST_BANDS}; use a smaller {flag('bin')}"
         )
     return factor
 
 
 def _valid_pixels(
-    reader: Reader, valid: np.ndarray, window: Window, bands: np.ndarray
+    reader: WindowReader, valid: np.ndarray, window: Window, bands: np.ndarray
 ) -> np.ndarray:
     return subset(reader.stored(window, bands), np.flatnonzero(valid[reader.local(window)]), 0)
 
 
-def _blocks(screening: Screening, recipe: Recipe) -> Blocks:
+def _blocks(screening: Screening, calibration: Calibration) -> Blocks:
     reader, valid = screening.reader, screening.found.valid
     windows = [window for window in reader.windows if valid[reader.local(window)].any()]
 
     def load(index: int) -> np.ndarray:
-        stored = _valid_pixels(reader, valid, windows[index], recipe.bands)
-        return recipe.combined(recipe.scaled(stored))
+        stored = _valid_pixels(reader, valid, windows[index], calibration.bands)
+        return calibration.combined(calibration.scaled(stored))
 
     if reader.fits_in_memory:
         return Blocks.of(list(ordered_map(load, range(len(windows)))), screening.progress)
     return Blocks(
         load=load,
         count=len(windows),
-        bands=len(recipe.kept),
+        bands=len(calibration.kept),
         pixels=screening.pixels,
         in_memory=False,
         progress=screening.progress,
@@ -178,47 +181,51 @@ def _blocks(screening: Screening, recipe: Recipe) -> Blocks:
 def _measure(screening: Screening, asked_bin: int | None, center: bool, distinct: int) -> Samples:
     """Bin if need be, measure the moments, and drop the bands that they show to be dependent."""
     cube, bands = screening.reader.cube, screening.rules.bands
-    recipe = Recipe.binned(cube, bands, bin_factor(len(bands), distinct, asked_bin))
-    notes = _binning_notes(recipe, asked_bin, distinct)
+    calibration = Calibration.binned(cube, bands, bin_factor(len(bands), distinct, asked_bin))
+    notes = _binning_notes(calibration, asked_bin, distinct)
     copies = copied_bands(np.concatenate(screening.found.sample))
-    if recipe.bin == 1 and np.sum(~copies) >= FEWEST_BANDS:
-        recipe = replace(recipe, kept=np.flatnonzero(~copies))
-    if distinct - center < len(recipe.kept) < screening.pixels - center:
+    if calibration.bin == 1 and np.sum(~copies) >= FEWEST_BANDS:
+        calibration = replace(calibration, kept=np.flatnonzero(~copies))
+    if distinct - center < len(calibration.kept) < screening.pixels - center:
         raise InputError(
-            f"only {distinct:,} of the pixels are distinct, too few for {len(recipe.kept):,} "
-            "bands; use a larger --bin, or leave it out"
+            f"only {distinct:,} of the pixels are distinct, too few for {len(calibration.kept):,} "
+            f"bands; use a larger {flag('bin')}, or leave it out"
         )
-    blocks = _blocks(screening, recipe)
+    blocks = _blocks(screening, calibration)
     with np.errstate(over="ignore", invalid="ignore"):
         moments = measure_moments(blocks)
     if not (np.isfinite(moments.second).all() and moments.second.diagonal().real.min() > 0):
         raise InputError("the scaled values overflow or vanish; check the file's gains and offsets")
     moment = moments.about_mean if center else moments.second
-    moment, floor = dependence.above_rounding(moment, _steps(screening, recipe))
+    moment, floor = dependence.above_rounding(moment, _steps(screening, calibration))
     rank, dropped = dependence.numerical_rank(moment), dict(screening.dropped_bands)
     # With no more pixels than bands, the pixels alone limit the rank.
     deficient = rank < min(blocks.bands, distinct - center)
     noise_free = deficient and dependence.is_noise_free(moment, rank)
     if noise_free:
-        notes.append(f"the cube has no noise, so the count is its numerical rank, {rank}")
+        caution = f"the cube has no noise, so the count is its numerical rank, {rank}"
         if rank >= FEWEST_PIXELS:
-            notes[-1] += "; in an enlarged image, that is just its original pixels"
+            caution += "; in an enlarged image, that is just its original pixels"
+        notes.append(Note(Kind.CAUTION, caution))
     elif deficient:
         kept = dependence.independent_bands(moment, floor)
-        recipe, moments = replace(recipe, kept=recipe.kept[kept]), moments.of_bands(kept)
-        blocks = _blocks(screening, recipe)
-    if len(lost := bands[~np.isin(np.arange(len(bands)) // recipe.bin, recipe.kept)]):
+        calibration, moments = (
+            replace(calibration, kept=calibration.kept[kept]),
+            moments.of_bands(kept),
+        )
+        blocks = _blocks(screening, calibration)
+    if len(lost := bands[~np.isin(np.arange(len(bands)) // calibration.bin, calibration.kept)]):
         dropped[DEPENDENT] = lost
-        require_bands(len(recipe.kept), dropped)
+        require_bands(len(calibration.kept), dropped)
     if not noise_free:
         notes += cautions(screening.found, screening.pixels)
     band_notes = [
-        f"dropped {len(lost)} band{'s' * (len(lost) > 1)} ({format_bands(lost)}): {reason}"
-        for reason, lost in dropped.items()
+        Note(Kind.DROPPED, f"dropped {counted(len(lost), 'band')} ({format_bands(lost)}): {why}")
+        for why, lost in dropped.items()
     ]
     return Samples(
         reader=screening.reader,
-        recipe=recipe,
+        calibration=calibration,
         valid=screening.found.valid,
         blocks=blocks,
         moments=moments,
@@ -229,34 +236,41 @@ def _measure(screening: Screening, asked_bin: int | None, center: bool, distinct
     )
 
 
-def _steps(screening: Screening, recipe: Recipe) -> np.ndarray | None:
+def _steps(screening: Screening, calibration: Calibration) -> np.ndarray | None:
     """Return the step that each band's values were rounded to, if they are stored whole."""
-    stored, gain = screening.found.sample[0], recipe.cube.gain
-    if recipe.bin > 1 or not np.array_equal(stored, np.round(stored)):
+    stored, gain = screening.found.sample[0], calibration.cube.gain
+    if calibration.bin > 1 or not np.array_equal(stored, np.round(stored)):
         return None
-    return np.ones(len(recipe.kept)) if gain is None else np.abs(gain[recipe.bands][recipe.kept])
+    return (
+        np.ones(len(calibration.kept))
+        if gain is None
+        else np.abs(gain[calibration.bands][calibration.kept])
+    )
 
 
-def _binning_notes(recipe: Recipe, asked: int | None, pixels: int) -> list[str]:
-    if recipe.bin == 1:
+def _binning_notes(calibration: Calibration, asked: int | None, pixels: int) -> list[Note]:
+    if calibration.bin == 1:
         return []
-    done = f"averaged each {recipe.bin} adjacent bands, which leaves {len(recipe.kept)}"
+    done = f"averaged each {calibration.bin} adjacent bands, which leaves {len(calibration.kept)}"
     if asked:
-        return [done]
-    swapped = not recipe.cube.is_image and recipe.cube.bands > recipe.cube.rows
-    return [
-        f"too few distinct pixels ({pixels:,}) for {len(recipe.bands):,} bands: {done}; "
-        "weak sources may be missed (--bin 1 turns this off)"
-        f"{'; if the axes are swapped, use --band-axis' * swapped}"
-    ]
+        return [Note(Kind.CORRECTED, done)]
+    caution = (
+        f"too few distinct pixels ({pixels:,}) for {len(calibration.bands):,} bands: {done}; "
+        f"weak sources may be missed ({flag('bin', 1)} turns this off)"
+    )
+    if not calibration.cube.is_image and calibration.cube.bands > calibration.cube.rows:
+        caution += f"; if the axes are swapped, use {flag('band_axis')}"
+    return [Note(Kind.CAUTION, caution)]
 
 
 def _stored_spectra(samples: Samples, keys: np.ndarray) -> tuple[np.ndarray, ...]:
     """Find the stored spectra behind some of the samples' fingerprints."""
     spectra: dict[int, np.ndarray] = {}
     for window in samples.reader.windows:
-        stored = _valid_pixels(samples.reader, samples.valid, window, samples.recipe.bands)
-        found = dependence.fingerprints(samples.recipe.combined(samples.recipe.scaled(stored)))
+        stored = _valid_pixels(samples.reader, samples.valid, window, samples.calibration.bands)
+        found = dependence.fingerprints(
+            samples.calibration.combined(samples.calibration.scaled(stored))
+        )
         for key in np.intersect1d(keys, found):
             spectra[int(key)] = stored[np.argmax(found == key)].copy()
         if len(spectra) == len(keys):

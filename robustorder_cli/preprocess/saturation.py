@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustorder_cli.preprocess.pixel_scan import Survey
+from robustorder_cli.messages import Kind, Note, flag
+from robustorder_cli.preprocess.pixel_scan import PixelScan
 
 # Noise makes each more extreme value rarer, so one this much commoner than the next is a pile.
 PILE_RATIO = 5
@@ -30,21 +31,28 @@ def pile(ends: Counter[float], pixels: int, *, highest: bool) -> tuple[float, fl
     return (value, neighbour) if piled else None
 
 
-def cautions(found: Survey, pixels: int) -> Iterator[str]:
+def cautions(found: PixelScan, pixels: int) -> Iterator[Note]:
     """Point out the piles that are kept, as they may be real, but that can pass for sources."""
     if top := pile(found.tops, pixels, highest=True):
-        yield (
+        yield Note(
+            Kind.CAUTION,
             f"{found.tops[top[0]]:,} pixels reach {top[0]:g} and none passes it; saturation can "
-            f"raise the count, and --nodata {top[0]:.9g} leaves them out"
+            f"raise the count, and {flag('nodata', _short(top[0]))} leaves them out",
         )
     zeros, bottom = found.partly_zero, pile(found.bottoms, pixels, highest=False)
     if bottom and bottom[0] == 0 and bottom[1] > ZERO_GAP * max(found.tops):
         zeros = found.bottoms[0]
     if zeros >= max(FEWEST, LEAST_SHARE * pixels):
-        yield (
+        yield Note(
+            Kind.CAUTION,
             f"{zeros:,} pixels are zero in some bands, which can raise the count; "
-            "if zero means no data, use --nodata 0"
+            f"if zero means no data, use {flag('nodata', 0)}",
         )
+
+
+def _short(value: float) -> float:
+    """Return the shortest number that single precision still rounds to the value."""
+    return int(value) if value.is_integer() else float(f"{value:.9g}")
 
 
 def stuck_bands(sample: np.ndarray) -> np.ndarray:

@@ -6,12 +6,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from robustorder_cli.core.blocks import Progress
 from robustorder_cli.errors import InputError
+from robustorder_cli.messages import Kind, Note, counted, flag
+from robustorder_cli.options.request import Progress
 from robustorder_cli.options.selection import format_bands
-from robustorder_cli.preprocess.pixel_scan import FLAT, MASKED, NO_DATA, Rules, Survey, survey
+from robustorder_cli.preprocess.pixel_scan import (
+    FLAT,
+    MASKED,
+    NO_DATA,
+    PixelRules,
+    PixelScan,
+    scan_pixels,
+)
 from robustorder_cli.preprocess.saturation import pile, stuck_bands
-from robustorder_cli.preprocess.windows import Reader
+from robustorder_cli.preprocess.windows import WindowReader
 
 FEWEST_PIXELS = 30
 FEWEST_BANDS = 8
@@ -34,13 +42,13 @@ MARKED_BAD = "marked bad in the file"
 class Screening:
     """The rules as they stand, what they found, and the bands dropped, by reason."""
 
-    reader: Reader
-    rules: Rules
+    reader: WindowReader
+    rules: PixelRules
     mask: np.ndarray | None
     progress: Progress | None
     dropped_bands: dict[str, np.ndarray]
-    notes: list[str] = field(default_factory=list)
-    found: Survey = field(init=False)
+    notes: list[Note] = field(default_factory=list)
+    found: PixelScan = field(init=False)
 
     @property
     def pixels(self) -> int:
@@ -49,7 +57,7 @@ class Screening:
     def run(self) -> None:
         while True:
             require_bands(len(self.rules.bands), self.dropped_bands)
-            self.found = survey(self.reader, self.rules, self.mask, self.progress)
+            self.found = scan_pixels(self.reader, self.rules, self.mask, self.progress)
             if self._waive_range() or self._drop("all or nearly all fill", self._fill_bands()):
                 continue
             self._require_pixels()
@@ -57,17 +65,18 @@ class Screening:
             if not any(step() for step in steps):
                 return
 
-    def remarks(self) -> list[str]:
-        """Return the notes, with what the last survey dropped."""
+    def remarks(self) -> list[Note]:
+        """Return the notes, with what the last scan dropped."""
         notes = list(self.notes)
         for reason, count in self.found.dropped.items():
             if reason == FLAT:
                 values = [f"{value:g}" for value, _ in self.found.flat_values.most_common(3)]
                 more = ", …" if len(self.found.flat_values) > len(values) else ""
                 reason += f" ({', '.join(values)}{more})"
-            notes.append(f"dropped {count:,} pixel{'s' * (count != 1)}: {reason}")
+            notes.append(Note(Kind.DROPPED, f"dropped {counted(count, 'pixel')}: {reason}"))
         if 2 * self.pixels < self.found.pixels_with_data:
-            notes.append(f"most pixels with data were lost to fill; {self._gap_advice()}")
+            lost = f"most pixels with data were lost to fill; {self._gap_advice()}"
+            notes.append(Note(Kind.CAUTION, lost))
         return notes
 
     def _drop(self, reason: str, dead: np.ndarray) -> bool:
@@ -88,7 +97,8 @@ class Screening:
         if not self.rules.valid_range or not (few or lost.mean() > 0.5):
             return False
         self.rules = replace(self.rules, valid_range=None)
-        self.notes.append("ignored the file's valid range, as most pixels have values outside it")
+        waived = "ignored the file's valid range, as most pixels have values outside it"
+        self.notes.append(Note(Kind.IGNORED, waived))
         return True
 
     def _drop_dead_bands(self) -> bool:
@@ -114,7 +124,8 @@ class Screening:
                 is_fill = abs(value) > HUGE and abs(neighbour) * ABSURD_RATIO < abs(value)
             if is_fill and value not in self.rules.fill:
                 self.rules = replace(self.rules, fill=(*self.rules.fill, value))
-                self.notes.append(f"took {value:g} as fill, though the file does not declare it")
+                taken = f"took {value:g} as fill, though the file does not declare it"
+                self.notes.append(Note(Kind.GUESSED, taken))
                 return True
         return False
 
@@ -134,7 +145,7 @@ class Screening:
         worst = self.rules.bands[2 * self.found.gaps >= self.found.gaps.max()]
         if 2 * len(worst) > len(self.rules.bands):
             return "check that the fill value is not also a real value"
-        return f"to keep them, use --drop-bands {format_bands(worst)}"
+        return f"to keep them, use {flag('drop_bands', format_bands(worst))}"
 
     def _require_pixels(self) -> None:
         if self.pixels >= FEWEST_PIXELS:
@@ -154,11 +165,11 @@ class Screening:
 def require_bands(count: int, dropped: dict[str, np.ndarray]) -> None:
     if count < FEWEST_BANDS:
         losses = "; ".join(f"{len(bands)}: {why}" for why, bands in dropped.items())
-        remedy = "--keep-bad-bands" if MARKED_BAD in dropped else "a cube with more"
+        remedy = flag("keep_bad_bands", True) if MARKED_BAD in dropped else "a cube with more"
         raise InputError(
-            f"only {count} usable band{'s' * (count != 1)}"
+            f"only {counted(count, 'usable band')}"
             f"{f' (dropped {losses})' if losses else ''}, and an estimate needs at least "
-            f"{FEWEST_BANDS}; use {remedy}, or check --bands and --band-axis"
+            f"{FEWEST_BANDS}; use {remedy}, or check {flag('bands')} and {flag('band_axis')}"
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from robustorder_cli import io
 from robustorder_cli.errors import InputError, RobustOrderError
 from robustorder_cli.io.cube import Cube
+from robustorder_cli.messages import Kind, Note
 from robustorder_cli.options.selection import BandRange, Selection, parse_bands, parse_window
 
 # Wavelengths stored in single precision or in micrometres miss a round bound by this share.
@@ -29,11 +30,11 @@ def listed_bands(cube: Cube, text: str) -> np.ndarray:
     return listed
 
 
-def unmatched_ranges(cube: Cube, selection: Selection) -> list[str]:
+def unmatched_ranges(cube: Cube, selection: Selection) -> list[Note]:
     """Return a note for each range of wavelengths that holds no band, as after a slip in units."""
     lists = filter(None, (selection.bands, selection.drop_bands))
     return [
-        f"no band lies in {part.low:g}-{part.high:g} {part.unit}"
+        Note(Kind.IGNORED, f"no band lies in {part.low:g}-{part.high:g} {part.unit}")
         for text in lists
         for part in parse_bands(text)
         if part.unit and not _by_wavelength(cube, part).any()
@@ -72,7 +73,9 @@ def requested_mask(cube: Cube, selection: Selection) -> np.ndarray | None:
         try:
             mask = io.open_mask(selection.mask, cube.georeference)
         except RobustOrderError as error:
-            raise InputError(f"the mask {selection.mask} cannot be used: {error}") from error
+            raise InputError(
+                f"the mask {selection.mask} cannot be used: {error.message}"
+            ) from error
     else:
         values = np.ma.filled(selection.mask, 0)
         if values.dtype.kind not in "buif":

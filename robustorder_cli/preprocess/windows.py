@@ -34,7 +34,7 @@ def subset(pixels: np.ndarray, keep: np.ndarray, axis: int) -> np.ndarray:
     return pixels.take(keep, axis)
 
 
-class Reader:
+class WindowReader:
     """One area of a cube. Pixels run along the rows of each window."""
 
     def __init__(self, cube: Cube, area: Window) -> None:

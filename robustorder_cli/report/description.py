@@ -8,16 +8,19 @@ from collections.abc import Iterator, Sequence
 from rich.table import Table
 from rich.text import Text
 
+from robustorder_cli.messages import Kind, Note
 from robustorder_cli.options.selection import format_bands
 from robustorder_cli.report.json_entries import Entry
-from robustorder_cli.report.text import printable
+from robustorder_cli.report.text import note_texts, printable
 
 
-def description_table(found: Entry) -> Table:
+def description_table(found: Entry, notes: Sequence[Note]) -> Table:
     table = Table(box=None, show_header=False, pad_edge=False)
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
-    for label, lines in (*_stored(found), *_used(found)):
+    # What was dropped has rows of its own.
+    others = note_texts((note for note in notes if note.kind is not Kind.DROPPED), in_terminal=True)
+    for label, lines in (*_stored(found), *_used(found), ("notes", others)):
         if lines:
             table.add_row(label, Text("\n".join(map(printable, lines))))
     return table
@@ -69,4 +72,3 @@ def _used(found: Entry) -> Iterator[tuple[str, list[str]]]:
         )
         yield "pixels used", [f"{found['pixels']:,}"]
         yield "pixels dropped", [f"{n:,}: {why}" for why, n in found["dropped_pixels"].items()]
-    yield "notes", [note for note in found["notes"] if not note.startswith("dropped ")]

@@ -181,19 +181,19 @@ def _draw_histogram(axes: Axes, estimate: Estimate) -> None:
 
 
 def _draw_levels(axes: Axes, evidence: Evidence) -> None:
-    recipe, noise = evidence.samples.recipe, evidence.adaptive.noise
-    cube, numbers = recipe.cube, recipe.band_numbers
+    calibration, noise = evidence.samples.calibration, evidence.adaptive.noise
+    cube, numbers = calibration.cube, calibration.band_numbers
     assert noise is not None
     every, used, label = np.arange(1.0, cube.bands + 1), numbers.astype(float), "band"
     if cube.wavelengths is not None and np.isfinite(cube.wavelengths).all():
-        every, used = cube.wavelengths, np.asarray(recipe.wavelengths)
+        every, used = cube.wavelengths, np.asarray(calibration.wavelengths)
         quantity = "wavenumber" if cube.wavelength_unit == "cm-1" else "wavelength"
         label = f"{quantity} ({printable(cube.wavelength_unit)})"
     step = float(np.median(np.abs(np.diff(every))))
     # The line breaks at dropped bands, and where the next spectrometer starts over.
     jumps = np.diff(used)
-    breaks = (np.abs(jumps) > 3 * step * recipe.bin) | (jumps * np.median(jumps) < 0)
-    gaps = np.flatnonzero(breaks | (np.diff(numbers) > recipe.bin)) + 1
+    breaks = (np.abs(jumps) > 3 * step * calibration.bin) | (jumps * np.median(jumps) < 0)
+    gaps = np.flatnonzero(breaks | (np.diff(numbers) > calibration.bin)) + 1
     x, y = np.insert(used, gaps, np.nan), np.insert(noise.level, gaps, np.nan)
     axes.plot(x, y, ".-", color=SIGNAL, lw=1, ms=1.5, label="by adaptive")
     if evidence.assumed_level:

@@ -7,7 +7,10 @@ import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from robustorder_cli import __version__
+from robustorder_cli.errors import MethodError
+from robustorder_cli.messages import worded
+from robustorder_cli.report.text import note_texts
+from robustorder_cli.version import __version__
 
 if TYPE_CHECKING:
     import numpy as np
@@ -27,31 +30,31 @@ def numbers(values: np.ndarray | None) -> list[float | None] | None:
 
 
 def error_entry(path: str, message: str) -> Entry:
-    return {"path": path, "status": "error", "error": message}
+    return {"path": path, "status": "error", "error": worded(message, in_terminal=True)}
 
 
 def skipped_entry(path: str, reason: str) -> Entry:
-    return {"path": path, "status": "skipped", "notes": [reason]}
+    return {"path": path, "status": "skipped", "notes": [worded(reason, in_terminal=True)]}
 
 
-def cube_entry(path: str, samples: Samples, results: Mapping[str, Estimate | Exception]) -> Entry:
+def cube_entry(path: str, samples: Samples, results: Mapping[str, Estimate | MethodError]) -> Entry:
     return {
         "path": path,
         "status": "ok",
         "bands": samples.blocks.bands,
         "pixels": samples.blocks.pixels,
-        "notes": list(samples.notes),
-        "band_numbers": samples.recipe.band_numbers.tolist(),
-        "wavelengths": numbers(samples.recipe.wavelengths),
+        "notes": list(note_texts(samples.notes, in_terminal=True)),
+        "band_numbers": samples.calibration.band_numbers.tolist(),
+        "wavelengths": numbers(samples.calibration.wavelengths),
         "methods": {
             name: _method_entry(result, len(samples.notes)) for name, result in results.items()
         },
     }
 
 
-def _method_entry(result: Estimate | Exception, shared_notes: int) -> Entry:
-    if isinstance(result, Exception):
-        return {"order": None, "error": str(result)}
+def _method_entry(result: Estimate | MethodError, shared_notes: int) -> Entry:
+    if isinstance(result, MethodError):
+        return {"order": None, "error": worded(result.message, in_terminal=True)}
     entry: Entry = {
         "order": result.order,
         "threshold": result.threshold,

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
+
+from robustorder_cli.messages import Note, worded
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 LATEX = {
@@ -21,6 +24,10 @@ LATEX = {
 # Control characters, undecodable bytes and line separators.
 HIDDEN_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
 DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def note_texts(notes: Iterable[Note], in_terminal: bool) -> tuple[str, ...]:
+    return tuple(worded(note.message, in_terminal=in_terminal) for note in notes)
 
 
 def printable(text: str) -> str:

@@ -37,7 +37,7 @@ def test_a_picture_numbers_its_tiles(tmp_path):
 def test_small_tiles_are_binned_alike_or_refused():
     cube = halves(100, 10)
     assert "averaged each 2" in " ".join(order_map(cube, tile=10).notes)
-    with pytest.raises(InputError, match="larger --tile"):
+    with pytest.raises(InputError, match="larger `tile`"):
         order_map(cube, tile=10, bin=1)
 
 

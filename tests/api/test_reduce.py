@@ -99,7 +99,7 @@ def test_an_input_is_never_replaced(tmp_path, command, name):
 
 
 def test_nothing_to_keep_and_too_much():
-    with pytest.raises(InputError, match=r"no source.*--order"):
+    with pytest.raises(InputError, match=r"no source.*`order`"):
         reduce(SCENE.cube - SCENE.clean)
     with pytest.raises(InputError, match="more than the 60 bands"):
         reduce(SCENE.cube, order=61)

@@ -92,7 +92,7 @@ def test_wrong_options(options):
         ({"window": "0:5,0:5"}, "25 usable pixels"),
         ({"mask": np.ones((30, 20))}, "mask is 30 × 20"),
         ({"mask": "missing.npy"}, "mask missing.npy"),
-        ({"bin": 4}, "smaller --bin"),
+        ({"bin": 4}, "smaller `bin`"),
     ],
 )
 def test_options_that_do_not_fit_the_cube(options, message):

@@ -42,7 +42,7 @@ def test_a_few_pure_spectra_are_a_noise_free_cube():
 @pytest.mark.parametrize("order", [0, 1])
 def test_tiles_of_an_enlarged_cube_must_hold_enough_of_its_pixels(order):
     cube = zoom(CUBE[:20, :20].astype(float), (3, 3, 1), order=order)
-    with pytest.raises(InputError, match=r"copies or blends.*larger --tile"):
+    with pytest.raises(InputError, match=r"copies or blends.*larger `tile`"):
         order_map(cube, tile=15)
     assert order_map(cube, tile=60).orders.tolist() == [[4]]
 
@@ -54,7 +54,7 @@ def test_a_map_passes_on_what_its_tiles_warn_of():
 
 def test_saturation_is_noted_with_its_remedy():
     top = np.quantile(CUBE, 0.99).round()
-    assert f"--nodata {top:g} leaves" in notes(np.minimum(CUBE, top))
+    assert f"nodata={top:g} leaves" in notes(np.minimum(CUBE, top))
     assert estimate(np.minimum(CUBE, top), nodata=top).order == 4
     assert notes(CUBE) == notes(CUBE / CUBE.max(axis=2, keepdims=True)) == ""
 
@@ -115,7 +115,7 @@ def test_noise_as_small_as_the_rounding_is_still_noise():
 
 def test_binning_mends_smoothed_noise():
     smoothed = savgol_filter(simulate(bands=200, rows=80, columns=80, snr=35).cube, 11, 2)
-    assert "--bin 2 or 3" in notes(smoothed)
+    assert "bin=2 or 3" in notes(smoothed)
     assert estimate(smoothed, bin=3).order == 5
 
 

@@ -61,7 +61,7 @@ def test_a_nearly_empty_band_goes(value):
 def test_losing_most_pixels_to_one_band_names_it():
     cube = CUBE.copy()
     cube[10:, :, 7] = np.nan
-    assert "--drop-bands 8" in assert_same_samples(cube, CUBE[:10])
+    assert "drop_bands='8'" in assert_same_samples(cube, CUBE[:10])
 
 
 def test_declared_fill_is_compared_as_stored_before_scaling(tmp_path):
@@ -139,15 +139,15 @@ def test_patches_of_pure_spectra_give_their_rank():
 
 def test_few_pixels_are_met_by_binning():
     few = CUBE[:6, :7]
-    assert "--bin 1" in assert_same_samples(few, few.reshape(6, 7, 20, 2).mean(axis=3))
+    assert "bin=1" in assert_same_samples(few, few.reshape(6, 7, 20, 2).mean(axis=3))
     assert estimate(few, "aic", bin=1).bands == 40
     assert estimate(few.repeat(3, axis=0)).bands == 20
-    with pytest.raises(MethodError, match=r"too few pixels.*--bin"):
+    with pytest.raises(MethodError, match=r"too few pixels.*`bin`"):
         estimate(CUBE[:6, :6], bin=1)
 
 
 def test_too_many_bands_are_refused_with_the_bin_that_fits():
-    with pytest.raises(InputError, match="--bin 13"):
+    with pytest.raises(InputError, match="bin=13"):
         estimate(np.broadcast_to(np.float32(1), (400, 400, 50_000)))
 
 

@@ -11,14 +11,16 @@ from robustorder_cli.core.adaptive.search import GOOD_MISFIT
 from robustorder_cli.core.algebra import lower_inverse
 from robustorder_cli.core.result import Estimate, NoiseModel
 from robustorder_cli.core.statistics import Statistics
+from robustorder_cli.messages import Kind, Note, flag
 
 # A partial correlation this small explains a quarter of a per cent of the noise.
 NEGLIGIBLE_CORRELATION = 0.05
 # Resampling the pixels can explain a wide spread of the noise eigenvalues, but not this wide.
 NO_FLOOR_MISFIT, NO_FLOOR_DISPERSION = 0.35, 10.0
-NO_FLOOR = (
+NO_FLOOR = Note(
+    Kind.CAUTION,
     "no floor of noise is left below the sources, so there may be more; but smoothed spectra "
-    "give too many (try --bin 2 or 3), and a wrong --band-axis gives nonsense"
+    f"give too many (try {flag('bin', 2)} or 3), and a wrong {flag('band_axis')} gives nonsense",
 )
 
 
@@ -43,7 +45,7 @@ def adaptive(statistics: Statistics) -> Estimate:
         order_range=order_range,
         strengths_db=10 * np.log10(split.values[: split.order]),
         noise=noise,
-        notes=(NO_FLOOR,) if ending == "cap" else (),
+        _notes=(NO_FLOOR,) if ending == "cap" else (),
     )
 
 

@@ -35,6 +35,9 @@ METHODS = {
     )
 }
 DEFAULT_METHODS = tuple(METHODS)[:6]
+CHOICES = (
+    "".join(f"{m.name}{f' ({m.alias})' * bool(m.alias)}, " for m in METHODS.values()) + "or all"
+)
 
 
 def method_names(words: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -46,15 +49,14 @@ def method_names(words: str | Iterable[str] | None) -> tuple[str, ...]:
     if words is None:
         return DEFAULT_METHODS
     known = {word: (m.name,) for m in METHODS.values() for word in (m.name, m.alias) if word}
-    choices = ", ".join(f"{m.name} ({m.alias})" if m.alias else m.name for m in METHODS.values())
     listed = words if isinstance(words, Iterable) and not isinstance(words, str) else [words]
     names: list[str] = []
     for word in filter(None, map(str.strip, ",".join(map(str, listed)).split(","))):
         if word.lower() != "all" and word.lower() not in known:
-            raise OptionError(f"unknown method {word!r}; choose from {choices}, or all")
+            raise OptionError(f"unknown method {word!r}; choose from {CHOICES}")
         names += known.get(word.lower(), METHODS)
     if not names:
-        raise OptionError(f"no method was named; choose from {choices}, or all")
+        raise OptionError(f"no method was named; choose from {CHOICES}")
     return tuple(dict.fromkeys(names))
 
 

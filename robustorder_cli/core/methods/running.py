@@ -15,6 +15,7 @@ from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.core.threads import single_threaded_blas
 from robustorder_cli.errors import MethodError
+from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.settings import Settings
 
 
@@ -33,7 +34,7 @@ def guarded() -> Iterator[None]:
     except (np.linalg.LinAlgError, FloatingPointError) as error:
         raise MethodError(
             "the bands are so nearly dependent that their matrix cannot be inverted; "
-            "average them with --bin 2, or drop a few with --drop-bands"
+            f"average them with {flag('bin', 2)}, or drop a few with {flag('drop_bands')}"
         ) from error
 
 
@@ -45,7 +46,7 @@ def run_method(name: str, statistics: Statistics) -> Estimate:
         estimate = function(statistics) if rank is None else _noise_free(name, statistics, rank)
     if not estimate.converged:
         note = "the iteration did not converge, so the count may be off; many pixels may be alike"
-        estimate = replace(estimate, notes=(*estimate.notes, note))
+        estimate = replace(estimate, _notes=(*estimate._notes, Note(Kind.CAUTION, note)))
     return replace(estimate, method=name, bands=statistics.bands, pixels=statistics.pixels)
 
 
