@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from robustorder_cli import io
+from robustorder_cli.io.reading import open_cube
 
 INDIAN_PINES = Path(__file__).parents[1] / "sample_data" / "Indian_pines_corrected.mat"
 
 
 def load(path: Path) -> np.ndarray:
     """Return a cube's stored values as rows × columns × bands, in double precision."""
-    with io.open_cube(path) as cube:
+    with open_cube(path) as cube:
         return np.ascontiguousarray(cube.read(slice(0, cube.rows), slice(0, cube.columns)), float)
 
 

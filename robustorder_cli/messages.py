@@ -1,7 +1,5 @@
 """Notes, and options named so that each caller reads them in their own terms."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from enum import Enum, auto

@@ -1,28 +1,24 @@
 """The path that every job shares: from a file or an array to statistics."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import Self
 
-from robustorder_cli import io
 from robustorder_cli.core.methods.running import alphas_of, run_method
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.core.threads import single_threaded_blas
 from robustorder_cli.errors import InputError, MethodError, OptionError
+from robustorder_cli.io.arrays import array_cube
 from robustorder_cli.io.cube import Cube
+from robustorder_cli.io.reading import open_cube
 from robustorder_cli.messages import flag
 from robustorder_cli.options.request import Request, Source
 from robustorder_cli.preprocess.prepare import Samples, prepare
 from robustorder_cli.report.text import note_texts
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 
 def path_of(source: Source) -> str | None:
@@ -52,9 +48,9 @@ def opened(source: Source, request: Request) -> Iterator[Cube]:
         raise OptionError("`variable` chooses an array within a file; leave it out for an array")
     try:
         if path is None:
-            cube = io.array_cube(cast("ArrayLike", source), band_axis=band_axis)
+            cube = array_cube(source, band_axis=band_axis)
         else:
-            cube = io.open_cube(path, variable=variable, band_axis=band_axis)
+            cube = open_cube(path, variable=variable, band_axis=band_axis)
         with cube, single_threaded_blas():
             yield cube
     except MemoryError:
@@ -72,7 +68,7 @@ class Analysis:
     request: Request
 
     @classmethod
-    def of(cls, cube: Cube, request: Request, methods: Iterable[str]) -> Analysis:
+    def of(cls, cube: Cube, request: Request, methods: Iterable[str]) -> Self:
         samples, settings = prepare(cube, request), request.settings
         alphas = alphas_of(methods, settings)
         rank, originals = samples.noise_free_rank, samples.originals

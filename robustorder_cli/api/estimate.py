@@ -1,7 +1,5 @@
 """Counting the sources of one cube, by one method or by several."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """What was read, chosen and dropped, and why."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

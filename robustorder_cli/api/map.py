@@ -1,7 +1,5 @@
 """The order of each tile of a cube."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -10,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from robustorder_cli import io
 from robustorder_cli.api.analysis import Analysis, naming, opened, title_of
 from robustorder_cli.api.protection import protected_files
 from robustorder_cli.core.methods.registry import METHODS, single_method
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError, MethodError
 from robustorder_cli.io.cube import Header
+from robustorder_cli.io.writing import write_cube
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.declaration import whole
 from robustorder_cli.options.request import PathLike, Request, Source
@@ -108,7 +106,7 @@ def order_map(
         tags={"method": method, "tile": str(result.tile)},
     )
     strips = [result.orders[:, :, None]]
-    files = io.write_cube(out, header, strips, overwrite=overwrite, protect=protect)
+    files = write_cube(out, header, strips, overwrite=overwrite, protect=protect)
     return replace(result, files=files)
 
 

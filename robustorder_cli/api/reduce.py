@@ -1,7 +1,5 @@
 """Reducing a cube to its signal components, or rebuilding it from them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -10,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from robustorder_cli import io
 from robustorder_cli.api.analysis import Analysis, naming, opened
 from robustorder_cli.api.protection import protected_files
 from robustorder_cli.core.methods.registry import single_method
@@ -19,6 +16,7 @@ from robustorder_cli.core.projection import Projection, project
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Header
+from robustorder_cli.io.writing import check_output, write_cube
 from robustorder_cli.messages import flag
 from robustorder_cli.options.declaration import whole
 from robustorder_cli.options.request import PathLike, Progress, Request, Source
@@ -79,7 +77,7 @@ def reduce(
     with naming(cube), opened(cube, request) as source:
         protect = protected_files(request, source.files)
         if out is not None:
-            io.check_output(out, overwrite=overwrite, protect=protect)
+            check_output(out, overwrite=overwrite, protect=protect)
         analysis = Analysis.of(source, request, ["adaptive", method])
         samples, counted = analysis.samples, analysis.run("adaptive" if order else method)
         order = order or counted.order
@@ -98,7 +96,7 @@ def reduce(
         if out is None:
             values = np.concatenate(list(strips))
         else:
-            files = io.write_cube(out, header, strips, overwrite=overwrite, protect=protect)
+            files = write_cube(out, header, strips, overwrite=overwrite, protect=protect)
     return Reduction(
         order=order,
         cube=values if values is None or header.is_image else values[:, 0],

@@ -1,7 +1,5 @@
 """Making a cube with a known number of sources."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable
 from dataclasses import asdict
@@ -12,8 +10,8 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
-from robustorder_cli import io
 from robustorder_cli.io.cube import Header
+from robustorder_cli.io.writing import write_cube
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.request import PathLike
 from robustorder_cli.options.scenario import Scenario
@@ -73,7 +71,7 @@ class Simulation:
             wavelengths=self.wavelengths,
             tags={"sources": str(self.sources), "simulation": json.dumps(asdict(scenario))},
         )
-        return io.write_cube(out, header, self._scene.strips(noisy=not clean), overwrite=overwrite)
+        return write_cube(out, header, self._scene.strips(noisy=not clean), overwrite=overwrite)
 
 
 def _taking(group: Callable[Keywords, object]) -> Callable[[Maker], Callable[Keywords, Simulation]]:

@@ -4,8 +4,6 @@ Each Dask thread hands its cube to a process of its own, with one BLAS thread. S
 neither the Dask worker nor its other cubes along, and the threads do not compete for cores.
 """
 
-from __future__ import annotations
-
 import logging
 import os
 import time

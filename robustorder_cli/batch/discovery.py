@@ -1,7 +1,5 @@
 """Finding the cubes below some folders."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -12,9 +10,10 @@ from typing import NamedTuple
 
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.atomic import PARTIAL_PREFIX, PathLike
-from robustorder_cli.io.envi_header import read_header
-from robustorder_cli.io.envi_pairs import Folder, data_files, header_beside
-from robustorder_cli.io.signatures import CUBE_SUFFIXES, identify, read_head, refusal
+from robustorder_cli.io.envi.header import read_header
+from robustorder_cli.io.envi.pairs import Folder, data_files, header_beside
+from robustorder_cli.io.formats import CUBE_SUFFIXES, ENVI, FileFormat, identify, refusal
+from robustorder_cli.io.signatures import read_head
 
 SIDECAR_ENDINGS = (".aux.xml", ".npy.json", ".ovr", ".msk")
 # Our unfinished outputs, and the resource forks that macOS leaves on foreign disks.
@@ -105,7 +104,7 @@ def _classify(path: Path, folder: Folder) -> Found:
     except InputError as error:
         return Found(path, None if path.suffix.lower() in CUBE_SUFFIXES else str(error))
     kind = identify(path, head)
-    if kind != "envi" and (header := _header_of(path, kind, folder)):
+    if kind is not ENVI and (header := _header_of(path, kind, folder)):
         return Found(header)
     if kind:
         return Found(path)
@@ -113,11 +112,11 @@ def _classify(path: Path, folder: Folder) -> Found:
     return Found(path, str(reason) if isinstance(reason, NotACubeError) else None)
 
 
-def _header_of(path: Path, kind: str | None, folder: Folder) -> Path | None:
+def _header_of(path: Path, kind: FileFormat | None, folder: Folder) -> Path | None:
     header = None
     with suppress(InputError, OSError):
         header = header_beside(path, folder)
-        if header and identify(header, read_head(header)) == "envi":
+        if header and identify(header, read_head(header)) is ENVI:
             return header if path in data_files(read_header(header), folder) else None
     # A broken header is one error, not two.
     return None if kind else header

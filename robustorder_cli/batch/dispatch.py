@@ -1,12 +1,11 @@
 """Keeping a pool of workers fed, and deciding what the death of one means."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Protocol
 
+from robustorder_cli.batch.cluster import ClusterPool
+from robustorder_cli.batch.local import LocalPool
 from robustorder_cli.batch.processes import WorkerDiedError
 from robustorder_cli.batch.worker import Task
 from robustorder_cli.report.json_entries import Entry, error_entry
@@ -14,16 +13,7 @@ from robustorder_cli.report.json_entries import Entry, error_entry
 # One at work and one waiting, so that no worker waits for a row to be written.
 TASKS_PER_WORKER = 2
 TICK_SECONDS = 0.5
-
-
-class Pool(Protocol):
-    def size(self) -> int:
-        """Return how many cubes can be worked on at once now. Raises if the pool is lost."""
-
-    def submit(self, task: Task) -> Future[Entry]: ...
-
-    def result(self, future: Future[Entry]) -> Entry:
-        """Return a finished task's entry. Raises WorkerDiedError if it cost a worker."""
+Pool = LocalPool | ClusterPool
 
 
 def dispatch(pool: Pool, tasks: Iterable[Task]) -> Iterator[Entry | None]:

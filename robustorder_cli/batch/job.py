@@ -1,7 +1,5 @@
 """Counting the sources of every cube below some folders. Only the workers import NumPy."""
 
-from __future__ import annotations
-
 import logging
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -10,8 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from robustorder_cli import io
-from robustorder_cli.api.protection import protected_files
 from robustorder_cli.batch.cluster import ClusterPool
 from robustorder_cli.batch.discovery import find_cubes
 from robustorder_cli.batch.dispatch import Pool, dispatch
@@ -22,7 +18,7 @@ from robustorder_cli.batch.row_formats import format_of
 from robustorder_cli.batch.worker import Task
 from robustorder_cli.errors import InputError, OptionError, OutputError
 from robustorder_cli.io.atomic import check_target
-from robustorder_cli.options.request import Request
+from robustorder_cli.options.request import PathLike, Request
 from robustorder_cli.report.json_entries import Entry, skipped_entry
 from robustorder_cli.version import __version__
 
@@ -83,9 +79,7 @@ def run_batch(batch: Batch, listener: Listener) -> Summary:
     form = format_of(batch.out)(record_of(request, batch.methods))
     cubes, skipped = _search(batch, listener)
     if batch.out.exists():
-        check_target(
-            batch.out, overwrite=may_exist, protect=protected_files(request, _at_risk(batch, cubes))
-        )
+        check_target(batch.out, overwrite=may_exist, protect=_at_risk(batch, cubes))
 
     with ExitStack() as stack:
         results = ResultsFile(batch.out, form, may_exist=may_exist)
@@ -118,12 +112,16 @@ def run_batch(batch: Batch, listener: Listener) -> Summary:
         return Summary(len(results.rows), sum(row.failed for row in results.rows), earlier, skipped)
 
 
-def _at_risk(batch: Batch, cubes: list[str]) -> Iterable[Path]:
-    """Return the files of each cube that the results file could be part of, by link or by name."""
+def _at_risk(batch: Batch, cubes: list[str]) -> Iterable[PathLike]:
+    """Return the files of each input that the results file could be part of, by link or by name."""
     linked = batch.out.is_symlink() or batch.out.stat().st_nlink > 1
     stem = batch.out.name.partition(".")[0].lower()
     near = [cube for cube in cubes if linked or Path(cube).name.lower().startswith(stem)]
-    return io.input_files(near) if near else ()
+    if not (near or batch.request.selection.mask):
+        return ()
+    from robustorder_cli.api.protection import input_files, protected_files
+
+    return protected_files(batch.request, input_files(near))
 
 
 def _absolute(path: str) -> Path:

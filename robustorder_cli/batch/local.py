@@ -1,7 +1,5 @@
 """A pool of workers on this machine."""
 
-from __future__ import annotations
-
 import os
 from concurrent.futures import Future, ThreadPoolExecutor
 

@@ -1,7 +1,5 @@
 """A lock on an open file. It ends with its process, so a killed run leaves none behind."""
 
-from __future__ import annotations
-
 import os
 import sys
 from io import FileIO

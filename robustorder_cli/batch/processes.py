@@ -4,8 +4,6 @@ They are fresh interpreters on every system. A pool of `multiprocessing` would n
 breaks all its tasks, and its workers inherit the parent's BLAS settings and Ctrl-C.
 """
 
-from __future__ import annotations
-
 import os
 import pickle
 import signal

@@ -1,12 +1,9 @@
 """The settings that each row records, so that a resumed run cannot mix two kinds of result."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from robustorder_cli import io
 from robustorder_cli.errors import InputError
 from robustorder_cli.options.request import Request
 
@@ -29,8 +26,10 @@ def record_of(request: Request, methods: Sequence[str]) -> Record:
 
 def _digest(path: str) -> str:
     """Hash the pixels and not the file, which for ENVI is only a header."""
+    from robustorder_cli.io.reading import open_mask
+
     try:
-        mask = io.open_mask(path)
+        mask = open_mask(path)
     except InputError as error:
         raise InputError(f"the mask {path}: {error.message}") from None
     rows, columns = mask.shape

@@ -1,7 +1,5 @@
 """The results file: locked, extended a row at a time, read back to resume, sorted at the end."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import sys

@@ -3,8 +3,6 @@
 Every later release must read what this one writes; tests/stored holds a sample of each form.
 """
 
-from __future__ import annotations
-
 import csv
 import json
 from pathlib import Path

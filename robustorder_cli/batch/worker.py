@@ -1,7 +1,5 @@
 """The program of a worker process: pickled tasks on stdin, pickled entries on stdout."""
 
-from __future__ import annotations
-
 import logging
 import os
 import pickle

@@ -1,7 +1,5 @@
 """The command line. A command imports its job only when it runs, so --help needs no NumPy."""
 
-from __future__ import annotations
-
 import signal
 import sys
 from typing import Annotated

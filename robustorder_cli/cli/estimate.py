@@ -1,8 +1,7 @@
 import sys
 import time
 from dataclasses import replace
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -15,14 +14,7 @@ from robustorder_cli.options.selection import Selection
 from robustorder_cli.options.settings import Settings
 from robustorder_cli.report import json_entries
 
-
-class TableFormat(StrEnum):
-    table = "table"
-    json = "json"
-    csv = "csv"
-    markdown = "markdown"
-    latex = "latex"
-    value = "value"
+TableFormat = Literal["table", "json", "csv", "markdown", "latex", "value"]
 
 
 @command(Selection, Settings)
@@ -42,7 +34,7 @@ def estimate(
             metavar="FORMAT",
             help="table, json, csv, markdown, latex, or value (one bare integer per cube).",
         ),
-    ] = TableFormat.table,
+    ] = "table",
     reference: Annotated[
         str | None,
         typer.Option(metavar="COUNTS", help="Known counts, one per cube: 16,9,-,6 (- for none)."),
@@ -66,7 +58,7 @@ def estimate(
     """
     request = Request.of(options)
     methods, known = method_names(method), _reference(reference, len(cubes))
-    if format is TableFormat.value and len(methods) != 1:
+    if format == "value" and len(methods) != 1:
         raise OptionError("--format value takes exactly one method, as in --method adaptive")
 
     from robustorder_cli.api.estimate import estimate_entry
@@ -84,7 +76,7 @@ def estimate(
         found.append(entry)
 
     comparison = Comparison(found, methods, request.record(), known)
-    if format is not TableFormat.table:
+    if format != "table":
         sys.stdout.write(getattr(comparison, format)())
     elif any(entry["status"] == "ok" for entry in found):
         console = terminal.console()

@@ -1,7 +1,7 @@
 import typer
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.cli.options import Cube, Options, ReportFormat, TableOrJson, command
+from robustorder_cli.cli.options import Cube, Options, TableOrJson, command
 from robustorder_cli.errors import InputError
 from robustorder_cli.options.request import Request
 from robustorder_cli.options.selection import Selection
@@ -9,11 +9,7 @@ from robustorder_cli.report import json_entries
 
 
 @command(Selection)
-def inspect(
-    options: Options,
-    cube: Cube,
-    format: TableOrJson = ReportFormat.table,
-) -> None:
+def inspect(options: Options, cube: Cube, format: TableOrJson = "table") -> None:
     """Show what was read, chosen and dropped, and why.
 
     \b

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import fields
-from enum import StrEnum
 from functools import wraps
 from inspect import Parameter, Signature, signature
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, Literal, get_type_hints
 
 import typer
 
@@ -31,15 +30,8 @@ OneMethod = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing output file.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No notes or progress; errors only.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Say more, on stderr.")]
-
-
-class ReportFormat(StrEnum):
-    table = "table"
-    json = "json"
-
-
 TableOrJson = Annotated[
-    ReportFormat,
+    Literal["table", "json"],
     typer.Option("--format", "-f", case_sensitive=False, metavar="FORMAT", help="table or json."),
 ]
 

@@ -1,7 +1,5 @@
 """Small matrix helpers, each for real and complex arrays alike."""
 
-from __future__ import annotations
-
 import numpy as np
 
 # Below this size a general inverse is faster than splitting further.

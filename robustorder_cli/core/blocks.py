@@ -1,10 +1,8 @@
 """Pixels as the core sees them: blocks of pixels × bands, from memory or from a file."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -29,7 +27,7 @@ class Blocks:
     progress: Progress | None = None
 
     @classmethod
-    def of(cls, arrays: Sequence[np.ndarray], progress: Progress | None = None) -> Blocks:
+    def of(cls, arrays: Sequence[np.ndarray], progress: Progress | None = None) -> Self:
         """Wrap floating-point arrays of pixels × bands, without a copy."""
         parts = [part for array in arrays for part in slices(array)]
         return cls(

@@ -1,8 +1,7 @@
 """The mean and the second moment, from one pass in double precision."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -28,9 +27,9 @@ class Moments:
     def about_mean(self) -> np.ndarray:
         return self.second - np.outer(self.mean, self.mean.conj())
 
-    def of_bands(self, kept: np.ndarray) -> Moments:
+    def of_bands(self, kept: np.ndarray) -> Self:
         pilot = [part[:, kept] for part in self.pilot]
-        return Moments(self.mean[kept], self.second[np.ix_(kept, kept)], pilot)
+        return type(self)(self.mean[kept], self.second[np.ix_(kept, kept)], pilot)
 
 
 def measure_moments(blocks: Blocks) -> Moments:

@@ -1,7 +1,5 @@
 """The signal components of a pixel, and the pixel rebuilt from them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What random matrix theory says about the eigenvalues of white noise."""
 
-from __future__ import annotations
-
 import numpy as np
 
 # Upper quantiles of the Tracy–Widom laws, from their Fredholm determinants (a test recomputes

@@ -1,7 +1,5 @@
 """What a method answers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Literal
 

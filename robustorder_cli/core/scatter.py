@@ -4,8 +4,6 @@ The iterates live in the basis that whitens R, where they are well conditioned a
 size does not depend on the units.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The costly quantities that the methods share, each computed once, when first asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property

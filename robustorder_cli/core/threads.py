@@ -5,8 +5,6 @@ products would stay serial. NumPy releases the interpreter lock in both, so whol
 parallel instead.
 """
 
-from __future__ import annotations
-
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """One round of Maronna's iteration: the pass over the pixels, where nearly all the time goes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise

@@ -1,13 +1,12 @@
 """Writing a file so that it appears whole or not at all."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import OutputError
+from robustorder_cli.errors import OutputError
+from robustorder_cli.messages import flag
 
 PathLike = str | os.PathLike[str]
 
@@ -31,7 +30,9 @@ def check_target(path: PathLike, *, overwrite: bool, protect: Iterable[PathLike]
         if path.exists() and not path.is_file():
             raise OutputError(f"{path} is not a regular file; give the name of one")
         if os.path.lexists(path) and not overwrite:
-            raise OutputError(f"{path.name} already exists; use --overwrite to replace it")
+            raise OutputError(
+                f"{path.name} already exists; use {flag('overwrite', True)} to replace it"
+            )
         folder = _destination(path).parent
         if not folder.is_dir():
             raise OutputError(f"the folder {folder} does not exist; create it first")

@@ -1,13 +1,21 @@
 """What every reader gives and every writer takes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
 import numpy as np
+
+from robustorder_cli.messages import Kind, Note
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    variable: str | None = None
+    band_axis: int | None = None
+    # A one-band image is wanted, not a cube.
+    mask: bool = False
 
 
 @dataclass(frozen=True)
@@ -21,13 +29,13 @@ class Georeference:
     transform: tuple[float, float, float, float, float, float]
     crs: str | None = None
 
-    def regrid(self, row: int, column: int, step: int = 1) -> Georeference:
+    def regrid(self, row: int, column: int, step: int = 1) -> Self:
         """Return the place of a grid that starts at (row, column), with cells of `step` pixels."""
         a, b, c, d, e, f = self.transform
         x, y = a * column + b * row + c, d * column + e * row + f
-        return Georeference((a * step, b * step, x, d * step, e * step, y), self.crs)
+        return type(self)((a * step, b * step, x, d * step, e * step, y), self.crs)
 
-    def pixels_from(self, other: Georeference, rows: int, columns: int) -> float:
+    def pixels_from(self, other: Self, rows: int, columns: int) -> float:
         """Return how far apart the two put the corners of an image, in pixels of this one."""
         corners = np.array([[0, columns, 0, columns], [0, 0, rows, rows], [1, 1, 1, 1]])
         own, others = np.reshape(self.transform, (2, 3)), np.reshape(other.transform, (2, 3))
@@ -84,10 +92,12 @@ class Cube(Header):
     # Per band: value = stored × gain + offset.
     gain: np.ndarray | None = None
     offset: np.ndarray | None = None
-    # One short sentence for each thing that was guessed or is suspect.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     # True if robustorder wrote the file, so that nothing about it is a guess.
     is_ours: bool = False
+
+    def noted(self, kind: Kind, message: str) -> Self:
+        return replace(self, notes=(*self.notes, Note(kind, message)))
 
     def __enter__(self) -> Self:
         return self

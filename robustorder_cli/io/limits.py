@@ -1,6 +1,7 @@
 """Sizes past which a file is refused. docs/formats.md states each of them."""
 
-from ..errors import InputError
+from robustorder_cli.errors import InputError
+from robustorder_cli.messages import flag
 
 MIB = 1 << 20
 GIB = 1 << 30
@@ -30,7 +31,7 @@ def check_shape(rows: int, columns: int, bands: int) -> None:
     if bands > MAX_BANDS:
         raise InputError(
             f"{bands:,} bands are more than the limit of {MAX_BANDS:,}; "
-            "if that axis holds the pixels, name the right one with --band-axis"
+            f"if that axis holds the pixels, name the right one with {flag('band_axis')}"
         )
     if rows * columns > MAX_PIXELS:
         raise InputError(

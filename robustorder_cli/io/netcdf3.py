@@ -1,27 +1,35 @@
-"""The classic NetCDF format: one big-endian header, and then the arrays."""
+"""The classic NetCDF format: one big-endian header, and then the arrays.
 
-from __future__ import annotations
+It is parsed here because SciPy's reader lets an attribute named `data`, `mode` or `variables`
+replace its own, and maps the file, which kills the process if the file shrinks.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from .band_stacks import band_stacks
-from .containers import cube_among
-from .conventions import grid_mapping, text, wavelength_attributes, with_declared_sign
-from .cube import Cube
-from .layout import Request, Variable
-from .limits import MAX_HEADER_BYTES, check_tree
-from .raw import FileBytes, RawArray, Window, cut_short
+from robustorder_cli.errors import InputError
+from robustorder_cli.io.cube import Cube, ReadOptions
+from robustorder_cli.io.limits import MAX_HEADER_BYTES, check_tree
+from robustorder_cli.io.raw import FileBytes, RawArray, Slices, cut_short
+from robustorder_cli.io.variables.band_stacks import band_stacks
+from robustorder_cli.io.variables.conventions import (
+    grid_mapping,
+    text,
+    wavelength_attributes,
+    with_declared_sign,
+)
+from robustorder_cli.io.variables.interpretation import cube_among
+from robustorder_cli.io.variables.variable import Variable
 
 TYPES = {1: "i1", 2: "S1", 3: ">i2", 4: ">i4", 5: ">f4", 6: ">f8"}
 # Every field is padded to a multiple of this many bytes.
 WORD = 4
+DAMAGED = "the NetCDF header is damaged or cut short; copy the file again"
 
 
 class _Entry(NamedTuple):
@@ -45,13 +53,18 @@ class _HeaderReader:
     def take(self, count: int) -> bytes:
         end = self._position + count
         if end > min(self._file.size, MAX_HEADER_BYTES):
-            raise InputError("the NetCDF header is damaged or cut short; copy the file again")
+            raise InputError(DAMAGED)
         field = self._file.peek(self._position, count)
         self._position = end + -count % WORD
         return field
 
     def integer(self, size: int = WORD) -> int:
         return int.from_bytes(self.take(size), "big")
+
+    def one_of(self, items: Mapping[int, Any]) -> Any:
+        if (number := self.integer()) not in items:
+            raise InputError(DAMAGED)
+        return items[number]
 
     def names(self) -> Iterator[str]:
         """Yield the name of each item in a list; the caller reads the rest of the item."""
@@ -64,23 +77,23 @@ class _HeaderReader:
     def attributes(self) -> dict[str, Any]:
         found = {}
         for name in self.names():
-            dtype = np.dtype(TYPES[self.integer()])
+            dtype = np.dtype(self.one_of(TYPES))
             raw = self.take(self.integer() * dtype.itemsize)
             found[name.lower()] = raw if dtype.kind == "S" else np.frombuffer(raw, dtype)
         return found
 
 
-def open_netcdf3(path: Path, request: Request, stack: ExitStack) -> Cube:
+def open_netcdf3(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     file = stack.enter_context(closing(FileBytes(path)))
     header = _HeaderReader(file)
     offset_bytes = WORD * header.take(WORD)[-1]  # Version 2 has 64-bit offsets.
     records = header.integer()
-    known = [(name, header.integer()) for name in header.names()]
+    known = dict(enumerate((name, header.integer()) for name in header.names()))
     shared = header.attributes()
     entries = []
     for name in header.names():
-        axes = [known[i] for i in np.frombuffer(header.take(WORD * header.integer()), ">u4")]
-        attributes, dtype = header.attributes(), np.dtype(TYPES[header.integer()])
+        axes = [header.one_of(known) for _ in range(header.integer())]
+        attributes, dtype = header.attributes(), np.dtype(header.one_of(TYPES))
         header.take(WORD)
         names, shape = tuple(axis[0] for axis in axes), tuple(axis[1] for axis in axes)
         entries.append(_Entry(name, names, shape, attributes, dtype, header.integer(offset_bytes)))
@@ -89,7 +102,7 @@ def open_netcdf3(path: Path, request: Request, stack: ExitStack) -> Cube:
     variables = [_variable(file, e, records, stride) for e in entries if e.dtype.kind != "S"]
     texts = (grid_mapping(e.name, e.attributes) for e in entries if e.dtype.kind == "S")
     variables += [*filter(None, texts), *band_stacks(variables), *wavelength_attributes(shared)]
-    return cube_among(variables, path, request, "NetCDF-3")
+    return cube_among(variables, path, options, "NetCDF-3")
 
 
 def _variable(file: FileBytes, entry: _Entry, records: int, stride: int) -> Variable:
@@ -100,7 +113,7 @@ def _variable(file: FileBytes, entry: _Entry, records: int, stride: int) -> Vari
         shape = (records, *shape[1:])
         end = entry.start + (records - 1) * stride + entry.record_bytes
 
-        def get(window: Window) -> np.ndarray:
+        def get(window: Slices) -> np.ndarray:
             starts = (entry.start + index * stride for index in range(records)[window[0]])
             return np.stack([RawArray(file, at, shape[1:], dtype)[window[1:]] for at in starts])
 

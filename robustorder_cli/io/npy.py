@@ -1,7 +1,5 @@
 """NumPy's .npy and .npz. Only headers are interpreted, so a pickle is never loaded."""
 
-from __future__ import annotations
-
 import io
 import struct
 import zipfile
@@ -14,13 +12,14 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..errors import InputError, NotACubeError
-from .containers import cube_among, interpret, keeps_record
-from .cube import Cube, Header
-from .layout import Request, Variable, noted
-from .limits import MAX_HEADER_BYTES, MIB, check_tree
-from .raw import Bytes, FileBytes, InflatedBytes, RawArray, cut_short, pieces_of
-from .record import record_text, recorded_cube, stored_shape
+from robustorder_cli.errors import InputError, NotACubeError
+from robustorder_cli.io.cube import Cube, Header, ReadOptions
+from robustorder_cli.io.limits import MAX_HEADER_BYTES, MIB, check_tree
+from robustorder_cli.io.raw import Bytes, FileBytes, InflatedBytes, RawArray, cut_short, pieces_of
+from robustorder_cli.io.variables.interpretation import cube_among, interpret, keeps_record
+from robustorder_cli.io.variables.record import record_text, recorded_cube, stored_shape
+from robustorder_cli.io.variables.variable import Variable
+from robustorder_cli.messages import Kind, Note
 
 # NumPy refuses a header of more than 10,000 bytes.
 HEADER_BYTES = 10_240
@@ -32,11 +31,7 @@ ZIP_ENTRY = struct.Struct("<26xHH")
 CHECKED_ENTRY_BYTES = 64 * MIB
 
 
-def sidecar_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.json")
-
-
-def open_npy(path: Path, request: Request, stack: ExitStack) -> Cube:
+def open_npy(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     source = stack.enter_context(closing(FileBytes(path)))
     variable = _variable("", source, 0, source.size)
     if variable.dtype.kind == "O":
@@ -46,21 +41,23 @@ def open_npy(path: Path, request: Request, stack: ExitStack) -> Cube:
         )
     if variable.dtype.kind not in "biufc":
         raise NotACubeError(f"the array holds {variable.dtype}, not numbers; give a numeric cube")
-    notes = list(replace(request, band_axis=None).unused(".npy"))
-    sidecar = sidecar_of(path)
+    sidecar, notes = Path(f"{path}.json"), []
     if sidecar.is_file() and sidecar.stat().st_size <= MAX_HEADER_BYTES:
         text = sidecar.read_text("utf-8", "replace")
         cube = recorded_cube(variable, text, "NumPy", fingerprint=_fingerprint(source))
-        if cube and keeps_record(cube, request):
-            return noted(replace(cube, files=(path, sidecar)), *notes)
+        if cube and keeps_record(cube, options):
+            return replace(cube, files=(path, sidecar))
         if not cube:
-            notes.append(f"ignored {sidecar.name}, which does not describe this array")
-    if request.mask and variable.rank != 2:
-        return cube_among([replace(variable, name="an array")], path, request, "NumPy")
-    return noted(interpret(variable, (), path, request, "NumPy"), *notes)
+            notes = [
+                Note(Kind.IGNORED, f"ignored {sidecar.name}, which does not describe this array")
+            ]
+    if options.mask and variable.rank != 2:
+        return cube_among([replace(variable, name="an array")], path, options, "NumPy")
+    cube = interpret(variable, (), path, options, "NumPy")
+    return replace(cube, notes=(*cube.notes, *notes))
 
 
-def open_npz(path: Path, request: Request, stack: ExitStack) -> Cube:
+def open_npz(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     archive = stack.enter_context(zipfile.ZipFile(path))
     file = stack.enter_context(closing(FileBytes(path)))
     entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
@@ -77,7 +74,7 @@ def open_npz(path: Path, request: Request, stack: ExitStack) -> Cube:
         name = entry.filename.removesuffix(".npy")
         variables.append(_variable(name, source, start, start + entry.file_size))
     numeric = [item for item in variables if item.dtype.kind in "biufc"]
-    return cube_among(numeric, path, request, "NumPy archive")
+    return cube_among(numeric, path, options, "NumPy archive")
 
 
 def _pieces(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[bytes]:

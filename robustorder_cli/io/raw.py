@@ -1,7 +1,5 @@
 """Arrays that lie whole in a file or in a compressed stream, read a window at a time."""
 
-from __future__ import annotations
-
 import math
 import os
 import threading
@@ -11,10 +9,10 @@ from typing import IO
 
 import numpy as np
 
-from ..errors import InputError
-from .limits import MIB, check_inflated
+from robustorder_cli.errors import InputError
+from robustorder_cli.io.limits import MIB, check_inflated
 
-Window = tuple[slice, ...]
+Slices = tuple[slice, ...]
 
 # Reading this many unwanted bytes costs about as much as one more system call from Python.
 SKIP_BYTES = 16_384
@@ -111,7 +109,7 @@ class RawArray:
         self.source, self.offset, self.shape, self.dtype = source, offset, shape, dtype
         self.end = offset + math.prod(shape) * dtype.itemsize
 
-    def __getitem__(self, window: Window) -> np.ndarray:
+    def __getitem__(self, window: Slices) -> np.ndarray:
         ranges = [range(size)[part] for size, part in zip(self.shape, window, strict=True)]
         result = np.empty([len(part) for part in ranges], self.dtype)
         if result.size:

@@ -1,42 +1,18 @@
-"""Telling what a file is from its first bytes."""
-
-from __future__ import annotations
+"""The first bytes of a file, and what they say of one that cannot be read."""
 
 import re
 import stat
 from pathlib import Path
 
-from ..errors import InputError, NotACubeError
+from robustorder_cli.errors import InputError
 
 # Enough for an HDF5 signature behind a user block of up to 2048 bytes.
 HEAD_BYTES = 4096
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 GZIP_MAGIC = b"\x1f\x8b\x08"
-PNG_MAGIC = b"\x89PNG"
 ZIP_MAGIC = b"PK\x03\x04"
 
 RAW_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".sli")
-# A file with one of these names is meant to be a cube, so failing to read it is an error.
-CUBE_SUFFIXES = (
-    *RAW_SUFFIXES,
-    *(".hdr", ".mat", ".npy", ".npz", ".tif", ".tiff", ".lan"),
-    *(".h5", ".hdf5", ".he5", ".hdf", ".nc", ".nc4"),
-)
-
-_FORMATS = {
-    b"\x93NUMPY": "npy",
-    b"II*\0": "tiff",
-    b"MM\0*": "tiff",
-    b"II+\0": "tiff",
-    b"MM\0+": "tiff",
-    b"HEAD74": "lan",
-    b"HEADER\0": "lan",
-    b"HEADER\1": "lan",
-    b"HEADER\2": "lan",
-    b"CDF\1": "netcdf3",
-    b"CDF\2": "netcdf3",
-}
-PICTURES = (PNG_MAGIC, b"\xff\xd8\xff", b"GIF8", b"#?RADIANCE", b"#?RGBE")
+PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"#?RADIANCE", b"#?RGBE")
 _EXPORT = "export the cube as ENVI, GeoTIFF, HDF5, MAT or .npy"
 # Documents and programs, which lie beside cubes and need no remedy.
 _NEVER_DATA = (".md", ".rst", ".py", ".m", ".sh", ".log", ".xml", ".json", ".yaml", ".yml")
@@ -87,37 +63,18 @@ def decode_text(raw: bytes) -> str:
         return raw.decode("cp1252", "replace")
 
 
-def identify(path: Path, head: bytes) -> str | None:
-    """Return the format that announces itself in `head`. Raw ENVI data has no signature."""
-    for magic, name in _FORMATS.items():
-        if head.startswith(magic):
-            return name
-    if any(head.startswith(HDF5_MAGIC, start) for start in (0, 512, 1024, 2048)):
-        return "mat73" if head.startswith(b"MATLAB") else "hdf5"
-    if head[124:128] in (b"\0\1IM", b"\1\0MI"):
-        return "mat5"
-    if head.startswith(ZIP_MAGIC) and (b".npy" in head[:512] or path.suffix.lower() == ".npz"):
-        return "npz"
+def is_envi_header(path: Path, head: bytes) -> bool:
     text = decode_text(head)
     if re.match(r"\s*ENVI\b", text, re.IGNORECASE) and re.search(r"(?m)^[\w \t]+=", text):
         # ENVI's lists of regions and spectra also start with the word.
-        return None if re.match(r"\s*ENVI (ASCII|META)", text, re.IGNORECASE) else "envi"
+        return not re.match(r"\s*ENVI (ASCII|META)", text, re.IGNORECASE)
     # Some cameras leave out the first line, or put comments above it.
-    if path.suffix.lower() == ".hdr" and re.search(r"(?i)\bENVI\b|\b(samples|bands)\s*=", text):
-        return "envi"
-    return None
+    entry = re.search(r"(?i)\bENVI\b|\b(samples|bands)\s*=", text)
+    return path.suffix.lower() == ".hdr" and entry is not None
 
 
-def refusal(path: Path, head: bytes) -> InputError:
-    """Say what an unrecognised file is: a broken cube if its name promises one, else no cube."""
-    if head.startswith(PICTURES):
-        return NotACubeError("this is a picture, not a cube; give the hyperspectral file")
-    suffix = path.suffix.lower()
-    kind = InputError if suffix in CUBE_SUFFIXES else NotACubeError
-    return kind(_describe(suffix, head))
-
-
-def _describe(suffix: str, head: bytes) -> str:
+def why_unread(suffix: str, head: bytes) -> str:
+    """Say what a file of no known format is, and what to do with it."""
     if not head:
         return "the file is empty; copy or download it again"
     for magic, message in _UNREAD.items():
@@ -126,7 +83,7 @@ def _describe(suffix: str, head: bytes) -> str:
     text = decode_text(head)
     if re.search(r"(?i)<!doctype html|<html", text):
         return "this is an HTML page, as a failed download leaves; download the raw file again"
-    if is_esri_header(text):
+    if re.search(r"(?im)^\s*(nrows|ncols)\s+\d", text):
         return (
             "this is an ESRI header (NROWS, LAYOUT), not an ENVI one; "
             "convert the cube with `gdal_translate -of ENVI`"
@@ -140,10 +97,6 @@ def _describe(suffix: str, head: bytes) -> str:
     if suffix in (*RAW_SUFFIXES, ""):
         return "raw data needs an ENVI header of the same name, and there is none; add the .hdr"
     return f"the file starts like no known format, so it is damaged or no cube; {_EXPORT}"
-
-
-def is_esri_header(text: str) -> bool:
-    return re.search(r"(?im)^\s*(nrows|ncols)\s+\d", text) is not None
 
 
 def is_text(head: bytes) -> bool:

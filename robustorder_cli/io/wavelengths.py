@@ -1,7 +1,5 @@
 """Wavelengths, from any unit that a file gives or leaves out."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .cube import Cube
-from .layout import noted
+from robustorder_cli.io.cube import Cube
+from robustorder_cli.messages import Kind
 
+# As ENVI spells them, and GDAL after it.
+UNIT_NAMES = {"nm": "Nanometers", "cm-1": "Wavenumber"}
 _METRE = "met(er|re)s?"
 _NANOMETRES_IN = {
     f"nm|nano{_METRE}": 1.0,
@@ -40,7 +40,9 @@ def with_wavelengths(cube: Cube, values: ArrayLike, unit: str = "") -> Cube:
     """Return the cube with these wavelengths, or with a note on why they are of no use."""
     numbers = np.asarray(values, dtype=float).ravel()
     if numbers.size != cube.bands or not np.isfinite(numbers).all():
-        return noted(cube, f"ignored the wavelengths, which are not {cube.bands} numbers")
+        return cube.noted(
+            Kind.IGNORED, f"ignored the wavelengths, which are not {cube.bands} numbers"
+        )
     unit = unit.strip().strip("\"'")
     if names_wavenumbers(unit):
         return replace(cube, wavelengths=numbers, wavelength_unit="cm-1")
@@ -49,7 +51,7 @@ def with_wavelengths(cube: Cube, values: ArrayLike, unit: str = "") -> Cube:
             return cube  # Mere band numbers.
         top = numbers.max()
         unit = "m" if top < _LARGEST_IN_METRES else "µm" if top < _LARGEST_IN_MICROMETRES else "nm"
-        cube = noted(cube, f"the wavelengths have no unit; took them as {unit}")
+        cube = cube.noted(Kind.GUESSED, f"the wavelengths have no unit; took them as {unit}")
     for pattern, factor in _NANOMETRES_IN.items():
         if re.fullmatch(rf"({pattern})( ?\(.*\))?", unit.lower()):
             return replace(cube, wavelengths=numbers * factor, wavelength_unit="nm")

@@ -1,7 +1,5 @@
 """How an option is declared: one field gives its keyword, default, check, flag and record."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable

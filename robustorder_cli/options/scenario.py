@@ -1,7 +1,5 @@
 """What to simulate."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from robustorder_cli.errors import OptionError

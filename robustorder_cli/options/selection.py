@@ -1,7 +1,5 @@
 """What to read: the variable, the bands and the pixels."""
 
-from __future__ import annotations
-
 import math
 import os
 import re
@@ -115,6 +113,12 @@ def _axis(axis: Any, _: str) -> int:
     raise OptionError(f"{axis!r} is not a band axis; give 0, 1, 2 or first, middle, last")
 
 
+def _name(name: Any, _: str) -> str:
+    if not isinstance(name, str):
+        raise OptionError(f"the variable must be given by its name, not as {name!r}")
+    return name
+
+
 def _window(window: Any, _: str) -> str:
     parse_window(str(window))
     return str(window)
@@ -134,7 +138,7 @@ def _fill(value: Any, name: str) -> float | None:
 
 @dataclass(frozen=True, kw_only=True)
 class Selection(OptionGroup):
-    variable: str | None = option(None, "NAME", "The array to read, if the file holds several.")
+    variable: str | None = option(None, "NAME", "The array to read, in a file of several.", _name)
     band_axis: int | None = option(
         None, "AXIS", "0, 1, 2 or first, middle, last, as stored.", _axis, str
     )

@@ -1,8 +1,7 @@
 """The arithmetic from stored values to samples: gain and offset, binning, independent bands."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -23,7 +22,7 @@ class Calibration:
     kept: np.ndarray
 
     @classmethod
-    def binned(cls, cube: Cube, bands: np.ndarray, factor: int) -> Calibration:
+    def binned(cls, cube: Cube, bands: np.ndarray, factor: int) -> Self:
         return cls(cube, bands, factor, np.arange(-(-len(bands) // factor)))
 
     def scaled(self, stored: np.ndarray) -> np.ndarray:

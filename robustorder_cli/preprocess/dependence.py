@@ -1,7 +1,5 @@
 """Exact structure that no noisy sensor makes: dependent bands, no noise, repeated spectra."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from robustorder_cli.core.algebra import eigenvalues, rescaled

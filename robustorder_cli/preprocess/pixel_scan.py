@@ -1,9 +1,8 @@
 """One pass over the stored values: which pixels are sound, and what each band holds."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -58,7 +57,7 @@ class PixelScan:
     peaks: list[np.ndarray] = field(default_factory=list)
 
     @classmethod
-    def empty(cls, shape: tuple[int, ...], bands: int) -> PixelScan:
+    def empty(cls, shape: tuple[int, ...], bands: int) -> Self:
         counts, infinite = np.zeros(bands, np.int64), np.full(bands, np.inf)
         return cls(np.zeros(shape, bool), counts, counts.copy(), infinite, -infinite)
 
@@ -66,7 +65,7 @@ class PixelScan:
     def extremes(self) -> list[float]:
         return sorted({*self.tops, *self.bottoms})
 
-    def add(self, place: Window, part: PixelScan) -> None:
+    def add(self, place: Window, part: Self) -> None:
         self.valid[place] = part.valid.reshape(self.valid[place].shape)
         self.gaps += part.gaps
         self.zeros += part.zeros

@@ -1,7 +1,5 @@
 """The five steps from a cube to its samples, in order."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

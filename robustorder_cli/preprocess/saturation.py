@@ -1,7 +1,5 @@
 """Values that many pixels share, as noise never makes them: fill, saturation and stuck bands."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """Dropping dead bands, then spoiled pixels. Each finding can uncover the next, so it repeats."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

@@ -1,12 +1,10 @@
 """The user's selection, held against one cube: which bands, which window, which pixels."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from robustorder_cli import io
 from robustorder_cli.errors import InputError, RobustOrderError
 from robustorder_cli.io.cube import Cube
+from robustorder_cli.io.reading import open_mask
 from robustorder_cli.messages import Kind, Note
 from robustorder_cli.options.selection import BandRange, Selection, parse_bands, parse_window
 
@@ -71,7 +69,7 @@ def requested_mask(cube: Cube, selection: Selection) -> np.ndarray | None:
         return None
     if isinstance(selection.mask, str):
         try:
-            mask = io.open_mask(selection.mask, cube.georeference)
+            mask = open_mask(selection.mask, cube.georeference)
         except RobustOrderError as error:
             raise InputError(
                 f"the mask {selection.mask} cannot be used: {error.message}"

@@ -1,7 +1,5 @@
 """Stored values as pixels × bands, in windows that follow the file's own layout."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from robustorder_cli.io.cube import Cube, Georeference

@@ -1,7 +1,5 @@
 """Table I: a column per cube and a row per method, in every format of `estimate`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath

@@ -1,7 +1,5 @@
 """CSV, with a row per cube."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The table of `inspect`."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 

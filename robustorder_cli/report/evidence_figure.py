@@ -1,7 +1,5 @@
 """The figure of `plot`: four panels of evidence for one count."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

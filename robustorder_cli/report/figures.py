@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from robustorder_cli import io
 from robustorder_cli.errors import OptionError
 from robustorder_cli.io.atomic import PathLike, check_target, replacing
+from robustorder_cli.io.writing import check_output
 from robustorder_cli.report.text import printable
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def check_picture_or_raster(
     path: PathLike, *, overwrite: bool, protect: Iterable[PathLike]
 ) -> None:
     try:
-        check = check_target if is_picture(path) else io.check_output
+        check = check_target if is_picture(path) else check_output
         check(path, overwrite=overwrite, protect=protect)
     except OptionError as error:
         raise OptionError(f"{error}; for a picture, use .png, .svg or .pdf") from None

@@ -1,7 +1,5 @@
 """The picture of `map`."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.figure import Figure

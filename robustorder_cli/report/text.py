@@ -1,7 +1,5 @@
 """Users' text, such as file names, made to stay text in each kind of output."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """The noise: √τ C^½ x, with a texture τ per pixel and a covariance C across bands."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from robustorder_cli.options.scenario import Scenario

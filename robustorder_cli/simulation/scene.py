@@ -1,7 +1,5 @@
 """A scenario made definite by its seed, and drawn a strip of rows at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The sources: their spectra, and how much of each lies in a pixel."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from robustorder_cli.options.scenario import Scenario

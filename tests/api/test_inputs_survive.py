@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from robustorder_cli import io, simulate
+from robustorder_cli import simulate
+from robustorder_cli.io.cube import Header
+from robustorder_cli.io.writing import write_cube
 from tests.helpers import run
 
 
@@ -11,9 +13,9 @@ from tests.helpers import run
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     simulate(bands=16, rows=20, columns=20, sources=2).save("cube.hdr")
-    header = io.Header(rows=20, columns=20, bands=1, dtype=np.dtype("u1"))
+    header = Header(rows=20, columns=20, bands=1, dtype=np.dtype("u1"))
     for name in ("mask.hdr", "other.npy"):
-        io.write_cube(name, header, [np.ones((20, 20, 1), "u1")])
+        write_cube(name, header, [np.ones((20, 20, 1), "u1")])
     return tmp_path
 
 

@@ -3,7 +3,8 @@ import pytest
 import rasterio
 import spectral
 
-from robustorder_cli import InputError, io, reduce, simulate
+from robustorder_cli import InputError, reduce, simulate
+from robustorder_cli.io.reading import open_cube
 from robustorder_cli.preprocess import windows
 from tests.helpers import run
 
@@ -70,7 +71,7 @@ def test_streamed_outputs_keep_place_wavelengths_and_no_data(geotiff, tmp_path, 
     flags = ("--denoise", "--window", "2:,3:", "--drop-bands", "1")
     assert run("reduce", source, "--out", out, *flags).exit_code == 0
     transform, wavelengths = (30, 0, 500_090, 0, -30, 3_999_940), list(range(410, 1000, 10))
-    with io.open_cube(out) as written:
+    with open_cube(out) as written:
         values = written.read(slice(0, 28), slice(0, 37))
         assert (written.fill, written.wavelengths.tolist()) == ((-9999,), wavelengths)
         assert written.georeference.transform == transform

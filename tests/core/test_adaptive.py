@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag, toeplitz
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
-from robustorder_cli import compare, estimate, io, simulate
+from robustorder_cli import compare, estimate, simulate
 from robustorder_cli.core.adaptive.noise_model import fit_predictor
 from robustorder_cli.core.algebra import congruence
+from robustorder_cli.io.reading import open_cube
 from tests.helpers import INDIAN_PINES
 
 HARD = {"band_noise": True, "texture": "student", "spikes": 0.01}
@@ -18,7 +19,7 @@ def scene(**options):
 
 
 def pixels_of(path):
-    with io.open_cube(path) as cube:
+    with open_cube(path) as cube:
         return cube.read(slice(0, cube.rows), slice(0, cube.columns)).reshape(-1, cube.bands)
 
 

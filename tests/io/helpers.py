@@ -6,7 +6,8 @@ import h5py
 import numpy as np
 import rasterio
 
-from robustorder_cli.io import open_cube
+from robustorder_cli.io.reading import open_cube
+from robustorder_cli.messages import worded
 
 ROWS, COLUMNS, BANDS = 9, 12, 14
 WAVELENGTHS = 400.5 + 10 * np.arange(BANDS)
@@ -44,7 +45,7 @@ def assert_holds(path, expected=CUBE, **options):
 
 
 def has_note(cube, words):
-    return any(words in note for note in cube.notes)
+    return any(words in worded(note.message, in_terminal=True) for note in cube.notes)
 
 
 def random_values(shape, dtype, seed=0):

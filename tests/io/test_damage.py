@@ -66,3 +66,20 @@ def test_changed_bytes(path, capfd):
         with suppress(InputError):
             assert load(path)[1].size
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind"),
+    [
+        (lambda *_: undefined, NameError),  # noqa: F821
+        (lambda *_: CUBE.undefined, AttributeError),
+        (lambda *_: CUBE[99], IndexError),
+        (lambda *_: np.stack([]), ValueError),
+        (lambda: None, TypeError),
+    ],
+)
+def test_a_fault_of_ours_is_not_blamed_on_the_file(path, monkeypatch, fault, kind):
+    for module in ("variables.variable", "tiff.reader"):
+        monkeypatch.setattr(f"robustorder_cli.io.{module}.check_shape", fault)
+    with pytest.raises(kind):
+        load(path)

@@ -3,7 +3,8 @@ import pytest
 import rasterio
 
 from robustorder_cli.errors import InputError
-from robustorder_cli.io import Georeference, open_mask
+from robustorder_cli.io.cube import Georeference
+from robustorder_cli.io.reading import open_mask
 from tests.io.helpers import LABELS, raster, save_tiff
 
 GRID = (30, 0, 5e5, 0, -30, 4e6)

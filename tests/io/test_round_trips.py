@@ -10,7 +10,11 @@ from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 from spectral.io import envi
 
-from robustorder_cli.io import Header, mat_writer, open_cube, raw, write_cube
+from robustorder_cli.io import raw
+from robustorder_cli.io.cube import Header
+from robustorder_cli.io.matlab import writer as mat_writer
+from robustorder_cli.io.reading import open_cube
+from robustorder_cli.io.writing import write_cube
 from tests.io.helpers import AXES, ENVI_CODES, assert_holds, random_values, raster, save_tiff
 
 # Five bands or more, so that no array of bytes is taken for a photograph.

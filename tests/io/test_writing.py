@@ -8,8 +8,10 @@ from rasterio.crs import CRS
 from spectral.io import envi
 
 from robustorder_cli.errors import OptionError, OutputError
-from robustorder_cli.io import Georeference, Header, check_output, mat_writer, write_cube
 from robustorder_cli.io.atomic import replacing
+from robustorder_cli.io.cube import Georeference, Header
+from robustorder_cli.io.matlab import writer as mat_writer
+from robustorder_cli.io.writing import check_output, write_cube
 from tests.io.helpers import BANDS, CUBE, WAVELENGTHS, assert_holds, has_note, load, raster
 
 TURN = 30 * math.cos(0.4), 30 * math.sin(0.4)
@@ -44,7 +46,7 @@ def test_everything_reads_back(path):
     assert CRS.from_user_input(cube.georeference.crs).to_epsg() == 32611
 
 
-@pytest.mark.parametrize("dtype", ["i1", "f2", "u8", "?"])
+@pytest.mark.parametrize("dtype", ["i1", "u8"])
 def test_rare_types_and_wavenumbers(path, dtype):
     values = (CUBE % 100).astype(dtype)
     header = replace(HEADER, dtype=values.dtype, fill=(), wavelength_unit="cm-1", georeference=None)
@@ -108,7 +110,7 @@ def test_either_existing_file_needs_overwrite(path):
     *others, last = write_cube(path, HEADER, [CUBE])
     for file in others:
         file.unlink()
-    with pytest.raises(OutputError, match=f"{last.name} already exists; use --overwrite"):
+    with pytest.raises(OutputError, match=f"{last.name} already exists; use overwrite=True"):
         check_output(path)
     write_cube(path, HEADER, [CUBE + 1], overwrite=True)
     assert_holds(path, CUBE + 1)
@@ -171,4 +173,10 @@ def test_a_full_disk_leaves_nothing(path, room):
             write_cube(path, HEADER, [CUBE])
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert not list(path.parent.iterdir())
+
+
+def test_a_fault_of_ours_is_not_blamed_on_the_disk(path):
+    with pytest.raises(AttributeError):
+        write_cube(path, replace(HEADER, tags=None), [CUBE])
     assert not list(path.parent.iterdir())

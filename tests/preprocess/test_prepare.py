@@ -3,8 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from robustorder_cli import InputError, MethodError, compare, estimate, inspect, io, simulate
+from robustorder_cli import InputError, MethodError, compare, estimate, inspect, simulate
 from robustorder_cli.batch.discovery import find_cubes
+from robustorder_cli.io.cube import Header
+from robustorder_cli.io.writing import write_cube
 from robustorder_cli.preprocess import windows
 
 CUBE = (simulate(bands=40, rows=30, columns=32, sources=4, snr=40).cube * 9000).round()
@@ -184,8 +186,8 @@ def test_the_input_is_never_changed():
 def test_streaming_gives_the_result_of_memory(tmp_path_factory, name, window, largest):
     cube = CUBE.copy()
     cube[4:9, 3:], cube[..., 2] = np.nan, 1
-    header = io.Header(rows=30, columns=32, bands=40, dtype=cube.dtype)
-    path = io.write_cube(tmp_path_factory.mktemp("stream") / name, header, [cube])[0]
+    header = Header(rows=30, columns=32, bands=40, dtype=cube.dtype)
+    path = write_cube(tmp_path_factory.mktemp("stream") / name, header, [cube])[0]
     expected = estimate(cube[2:, 1:31], "fp")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(windows, "CACHE_BYTES", 0)

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from robustorder_cli import io
+from robustorder_cli.io.reading import open_cube
 
 FOLDER = Path(__file__).parent
 
 
 @pytest.mark.parametrize("suffix", [".hdr", ".tif", ".h5", ".mat", ".npy"])
 def test_a_stored_cube_opens_whole(suffix):
-    with io.open_cube(FOLDER / f"cube-1{suffix}") as cube:
+    with open_cube(FOLDER / f"cube-1{suffix}") as cube:
         values = cube.read(slice(0, cube.rows), slice(0, cube.columns))
     np.testing.assert_array_equal(values, np.arange(24).reshape(2, 3, 4))
     assert cube.tags["sources"] == "3"

@@ -1,7 +1,5 @@
 """Fitting Σ = low rank + Ψ for a given rank, on m × m matrices only."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

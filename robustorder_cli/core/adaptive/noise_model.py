@@ -6,8 +6,6 @@ towards zero, as far as their sampling error allows. So the model is as rich as 
 support, and it changes smoothly with the data: there is no order to choose, and none to flip.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

@@ -4,8 +4,6 @@ If the noise model is right, the uncounted eigenvalues spread as Marchenko and P
 threshold is Tracy and Widom's. Any wider spread is measured, and raises the threshold.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

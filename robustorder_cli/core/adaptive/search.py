@@ -5,8 +5,6 @@ counted component is hidden from the noise model and stays, and an uncounted one
 stays away. So doubtful fixed points are challenged from the other side.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """`adaptive` and `dominant`, the two readings of one split into sources and noise."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 import numpy as np

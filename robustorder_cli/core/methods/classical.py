@@ -1,7 +1,5 @@
 """The established methods, each as its paper gives it. All rest on the sample moments."""
 
-from __future__ import annotations
-
 from statistics import NormalDist
 
 import numpy as np

@@ -3,8 +3,6 @@
 The scatter of WY is WΣWᴴ with the same qᵢ, so one fit on Y serves every whitening.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from robustorder_cli.core.algebra import congruence, eigenvalues, toeplitz_average, whitener

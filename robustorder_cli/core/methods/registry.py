@@ -1,7 +1,5 @@
 """The methods by name. Their modules load on first use, so that --help needs no NumPy."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Running methods by name on shared statistics."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace

@@ -1,0 +1,90 @@
+"""What an ENVI header says about a cube's bands, values and place."""
+
+from dataclasses import replace
+from urllib.parse import unquote
+
+import numpy as np
+
+from robustorder_cli.io.cube import Cube
+from robustorder_cli.io.envi.header import EnviHeader
+from robustorder_cli.io.envi.map_info import parse_map_info
+from robustorder_cli.io.formats import OWN_KEY, TAG_PREFIX
+from robustorder_cli.io.wavelengths import names_wavenumbers, with_band_names, with_wavelengths
+from robustorder_cli.messages import Kind
+
+
+def described(cube: Cube, header: EnviHeader) -> Cube:
+    """Return the cube with what the header says about its bands, values and place."""
+    entries = header.entries
+    tags = {
+        unquote(key.removeprefix(TAG_PREFIX)): unquote("".join(map(str.strip, value.split("\n"))))
+        for key, value in entries.items()
+        if key.startswith(TAG_PREFIX)
+    }
+    is_matrix = header.word(OWN_KEY) == "matrix" and cube.columns == 1
+    cube = replace(
+        cube,
+        tags={**cube.tags, **tags},
+        is_ours=cube.is_ours or OWN_KEY in entries,
+        is_image=cube.is_image and not is_matrix,
+    )
+    if entries.get("map info") and cube.georeference is None:
+        wkt = " ".join(entries.get("coordinate system string", "").split())
+        place = parse_map_info(entries["map info"], wkt)
+        cube = replace(cube, georeference=place)
+        if not place:
+            cube = cube.noted(Kind.IGNORED, "ignored `map info`, which is malformed")
+    return _with_values(_with_bands(cube, header), header)
+
+
+def _with_bands(cube: Cube, header: EnviHeader) -> Cube:
+    entries = header.entries
+    if key := next((key for key in ("wavelength", "wavelengths") if entries.get(key)), None):
+        unit = entries.get("wavelength units", "").partition(";")[0]
+        if unit.lower() in ("", "unknown") and names_wavenumbers(entries.get("z plot titles", "")):
+            unit = "cm-1"
+        cube = with_wavelengths(cube, header.numbers(key, cube.bands), unit)
+    if entries.get("bbl"):
+        good = np.array(header.numbers("bbl", cube.bands))
+        if len(good) == cube.bands:
+            cube = replace(cube, bad_bands=good == 0)
+        else:
+            cube = cube.noted(
+                Kind.IGNORED, f"ignored the bad band list, which is not {cube.bands} numbers"
+            )
+    names = header.items("band names")
+    return with_band_names(cube, list(map(unquote, names)) if cube.is_ours else names)
+
+
+def _with_values(cube: Cube, header: EnviHeader) -> Cube:
+    gain = _per_band(header, "data gain values", cube.bands)
+    offset = _per_band(header, "data offset values", cube.bands)
+    if gain is None and offset is None:
+        gain = _per_band(header, "data reflectance gain values", cube.bands)
+        offset = _per_band(header, "data reflectance offset values", cube.bands)
+    if header.word("reflectance scale factor"):
+        factor = header.numbers("reflectance scale factor", 1)
+        if len(factor) != 1 or not 0 < factor[0] < np.inf:
+            cube = cube.noted(
+                Kind.IGNORED, "ignored the reflectance scale factor, which is not positive"
+            )
+        elif factor[0] != 1 and cube.gain is None:
+            gain = (np.ones(cube.bands) if gain is None else gain) / factor[0]
+            offset = None if offset is None else offset / factor[0]
+    if gain is not None or offset is not None:
+        cube = replace(cube, gain=gain, offset=offset)
+    if header.word("data ignore value"):
+        fill = header.numbers("data ignore value", 1)
+        cube = replace(cube, fill=tuple(dict.fromkeys((*cube.fill, *fill))))
+        if not fill:
+            cube = cube.noted(Kind.IGNORED, "ignored the data ignore value, which is not a number")
+    return cube
+
+
+def _per_band(header: EnviHeader, key: str, bands: int) -> np.ndarray | None:
+    if not header.entries.get(key):
+        return None
+    values = np.array(header.numbers(key, bands))
+    if len(values) not in (1, bands) or not np.isfinite(values).all():
+        raise header.invalid(key, f"a list of {bands} numbers")
+    return np.resize(values, bands)

@@ -1,0 +1,153 @@
+"""Which data file goes with an ENVI header, and which header with a data file."""
+
+from collections import defaultdict
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+from robustorder_cli.errors import InputError
+from robustorder_cli.io.envi.header import EnviHeader, read_header
+from robustorder_cli.io.formats import ENVI, TIFF, identify, refusal
+from robustorder_cli.io.signatures import GZIP_MAGIC, RAW_SUFFIXES, is_text, read_head
+
+# Files that programs leave beside a cube, under the cube's own name.
+COMPANIONS = (
+    *(".hdr", ".xml", ".json", ".txt", ".log", ".csv", ".md", ".sta", ".enp", ".ovr", ".msk"),
+    *(".aux", ".prj", ".tfw", ".roi", ".png", ".jpg", ".jpeg", ".bmp", ".pdf", ".svg", ".zip"),
+)
+# A file of unknown extension that is longer than the header says by more is something else.
+MAX_TRAILER_BYTES = 4096
+
+
+class Folder:
+    """The files of one folder, listed once and looked up in any letter case."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @cached_property
+    def _names(self) -> dict[str, list[str]]:
+        names = defaultdict(list)
+        with suppress(OSError):
+            for path in sorted(self.path.iterdir()):
+                for key in _stems(path.name):
+                    names[key].append(path.name)
+        return names
+
+    def sharing(self, stem: str) -> list[Path]:
+        """Return the files named `stem`, with or without one more extension."""
+        paths = [self.path / name for name in self._names.get(stem.lower(), ())]
+        return [path for path in paths if path.is_file()]
+
+    def header_named(self, stem: str) -> Path | None:
+        found = [path for path in self.sharing(stem) if path.name.lower() == f"{stem.lower()}.hdr"]
+        return min(found, key=lambda path: path.stem != stem, default=None)
+
+
+def _stems(name: str) -> set[str]:
+    unpacked = name.lower().removesuffix(".gz")
+    return {name.lower(), unpacked, Path(unpacked).stem}
+
+
+def header_beside(data: Path, folder: Folder) -> Path | None:
+    """Return the header whose name fits `data`: x.img.hdr before x.hdr."""
+    if data.suffix.lower() in COMPANIONS:
+        return None
+    unpacked = Path(data.stem) if data.suffix.lower() == ".gz" else data
+    headers = (folder.header_named(stem) for stem in (data.name, unpacked.name, unpacked.stem))
+    return next(filter(None, headers), None)
+
+
+def data_files(header: EnviHeader, folder: Folder) -> list[Path]:
+    """Return the files that fit the header best; more than one leaves the choice open."""
+    ranks = {
+        path: rank
+        for path in folder.sharing(header.path.stem)
+        if header_beside(path, folder) == header.path and (rank := _rank(header, path))
+    }
+    if not ranks:
+        # Some programs write both x.hdr and x.img.hdr for one data file.
+        raw = [path for path in folder.sharing(header.path.stem) if path.suffix in RAW_SUFFIXES]
+        return [path for path in raw if _has_size(header, path)]
+    return [path for path, rank in ranks.items() if rank == max(ranks.values())]
+
+
+def pair_of(path: Path) -> tuple[EnviHeader, Path]:
+    """Return the header and the data file, given either."""
+    folder = Folder(path.parent)
+    is_header = identify(path, read_head(path)) is ENVI
+    text = path if is_header else header_beside(path, folder) or path
+    if identify(text, head := read_head(text)) is not ENVI:
+        raise InputError(f"its header {text.name} is unusable: {refusal(text, head).message}")
+    header = read_header(text)
+    found = data_files(header, folder)
+    if text != path:
+        _check_pair(header, path, found)
+        return header, path
+    if not found:
+        raise InputError(
+            "the header has no data file beside it that fits; put the data in the same folder "
+            f"as {header.path.stem}.img, or give the data file in place of the header"
+        )
+    if len(found) > 1:
+        names = " and ".join(path.name for path in found)
+        raise InputError(f"{names} fit the header equally; give the data file, not the header")
+    return header, found[0]
+
+
+def _check_pair(header: EnviHeader, data: Path, fitting: list[Path]) -> None:
+    """Refuse a data file whose header is evidently about another file of the same name."""
+    for other in fitting:
+        named = other.name == header.entries.get("data file")
+        fits = header.describes_tiff or (_has_size(header, other) and not _has_size(header, data))
+        if (named or fits) and not other.samefile(data):
+            raise InputError(
+                f"the header {header.path.name} describes {other.name}, not this file; "
+                f"give that file, or add a header named {data.name}.hdr"
+            )
+
+
+def sidecar_header(tiff: Path, folder: Folder) -> EnviHeader | None:
+    """Return the ENVI header that describes this TIFF, not a raw file of the same name."""
+    path = header_beside(tiff, folder)
+    with suppress(InputError, OSError):
+        if path and identify(path, read_head(path)) is ENVI:
+            header = read_header(path)
+            return header if tiff in data_files(header, folder) else None
+    return None
+
+
+def _excess(header: EnviHeader, path: Path) -> int:
+    """Return by how many bytes the file is too long; negative also if the header is faulty."""
+    try:
+        return path.stat().st_size - header.file_size
+    except InputError:
+        return -1
+
+
+def _has_size(header: EnviHeader, path: Path) -> bool:
+    return _excess(header, path) == 0
+
+
+def _rank(header: EnviHeader, path: Path) -> tuple[bool, ...] | None:
+    """Return the evidence that `path` is the header's data, strongest first; None if it is not."""
+    try:
+        head = read_head(path)
+    except InputError:
+        head = b"\0"  # The reader says why, should this file be chosen.
+    kind, suffix = identify(path, head), path.suffix.lower()
+    exact = _has_size(header, path)
+    usual = suffix in RAW_SUFFIXES or path.name.lower() == header.path.stem.lower()
+    if not exact and kind is not TIFF and (kind or (is_text(head) and not usual)):
+        return None
+    packed = head.startswith(GZIP_MAGIC)
+    if not (usual or packed or kind) and _excess(header, path) > MAX_TRAILER_BYTES:
+        return None
+    return (
+        (kind is TIFF) == header.describes_tiff,
+        exact or (packed and header.word("file compression") == "1"),
+        path.name == header.entries.get("data file"),
+        path.name.startswith(header.path.stem),
+        suffix == f".{header.word('interleave')}",
+        usual or packed,
+    )

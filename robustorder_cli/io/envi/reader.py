@@ -1,0 +1,124 @@
+"""Reading the raw values of an ENVI pair."""
+
+import gzip
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, cast
+
+import numpy as np
+
+from robustorder_cli.errors import InputError, NotACubeError
+from robustorder_cli.io.cube import Cube, ReadOptions
+from robustorder_cli.io.envi.header import INTERLEAVES, EnviHeader
+from robustorder_cli.io.envi.metadata import described
+from robustorder_cli.io.envi.pairs import pair_of
+from robustorder_cli.io.formats import refusal
+from robustorder_cli.io.limits import check_expansion, check_shape
+from robustorder_cli.io.raw import Bytes, FileBytes, InflatedBytes, RawArray, cut_short, pieces_of
+from robustorder_cli.io.signatures import GZIP_MAGIC, read_head
+from robustorder_cli.io.variables.variable import Variable, arrange
+from robustorder_cli.messages import Kind, Note
+
+# How many values are looked at when the header gives no byte order.
+ORDER_SAMPLE = 8192
+# Swapped integers jump about 256 times as far between neighbours; this much settles it.
+ORDER_EVIDENCE = 4
+# Measurements stay within this power of ten from 1; floats with swapped bytes do not.
+PLAUSIBLE_EXPONENT = 15
+
+
+def open_envi(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
+    """Open a pair, from either of its files."""
+    header, data = pair_of(path)
+    if "classification" in header.word("file type") and not options.mask:
+        raise NotACubeError("this is a map of classes, not a cube; give the image it labels")
+    check_shape(*header.shape)
+    head = read_head(data)
+    if head.startswith((b"version https://git-lfs", b"<!DOCTYPE", b"<!doctype", b"<html")):
+        raise InputError(f"the data file {data.name} is unusable: {refusal(data, head).message}")
+    for key in ("major frame offsets", "minor frame offsets"):
+        if any(header.numbers(key, 2)):
+            raise InputError(f"`{key}` is not supported; save the cube again as ENVI Standard")
+
+    notes: list[Note] = []
+    order = INTERLEAVES[_interleave(header, data, notes)]
+    source = _source(header, data, stack, notes)
+    dtype = _dtype(header, source, notes)
+    shape = tuple(header.shape[axis] for axis in order)
+    band_axis = order.index(2)
+    if "spectral library" in header.word("file type") and header.shape[2] == 1:
+        shape, band_axis = header.shape[:2], 1
+    array = RawArray(source, header.integer("header offset", 0), shape, dtype)
+    cube = arrange(Variable.of("", array), band_axis, "ENVI")
+    return described(
+        replace(cube, band_axis=None, files=(header.path, data), notes=tuple(notes)), header
+    )
+
+
+def _interleave(header: EnviHeader, data: Path, notes: list[Note]) -> str:
+    word = header.word("interleave").partition(" ")[0]
+    if not word and header.shape[2] == 1:
+        return "bsq"
+    if not word and data.suffix[1:].lower() in INTERLEAVES:
+        word = data.suffix[1:].lower()
+        message = f"the header gives no interleave; took {word} from the data file's name"
+        notes.append(Note(Kind.GUESSED, message))
+    if not word:
+        raise InputError("the header gives no `interleave`; add it, as bsq, bil or bip")
+    if word not in INTERLEAVES:
+        raise header.invalid("interleave", "bsq, bil or bip")
+    return word
+
+
+def _source(header: EnviHeader, data: Path, stack: ExitStack, notes: list[Note]) -> Bytes:
+    """Open the data file and hold its size against the header."""
+    source: Bytes
+    source = file = FileBytes(data)
+    stack.callback(file.close)
+    size, wanted = file.size, header.file_size
+    declared = header.word("file compression") == "1"
+    if file.peek(0, len(GZIP_MAGIC)) == GZIP_MAGIC and (declared or size != wanted):
+        check_expansion(wanted, size)
+        stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(data)))
+        source = InflatedBytes(pieces_of(stream), wanted)
+        size = source.inflate_all()
+    if size < wanted:
+        raise cut_short(wanted - size, f"the data file {data.name}")
+    if size > wanted:
+        excess = f"{size - wanted:,} bytes more" if source is file else "more bytes"
+        cause = f"{data.name} holds {excess} than the header describes"
+        notes.append(Note(Kind.CAUTION, f"{cause}; check its sizes, data type and header offset"))
+    return source
+
+
+def _dtype(header: EnviHeader, source: Bytes, notes: list[Note]) -> np.dtype:
+    little = np.dtype(f"<{header.type_code}")
+    stated = header.integer("byte order") if header.word("byte order") else None
+    if stated not in (None, 0, 1):
+        raise header.invalid("byte order", "0 (little-endian) or 1 (big-endian)")
+    taken, swapped = (little.newbyteorder(), little) if stated else (little, little.newbyteorder())
+    if little.itemsize == 1:
+        return little
+    offset = header.integer("header offset", 0)
+    count = (header.file_size - offset) // little.itemsize
+    middle = (slice(count // 2, count // 2 + ORDER_SAMPLE),)
+    sample = RawArray(source, offset, (count,), taken)[middle]
+    looks_swapped = _disorder(sample) > ORDER_EVIDENCE * _disorder(sample.byteswap())
+    if stated is None:
+        end = "big" if looks_swapped else "little"
+        notes.append(Note(Kind.GUESSED, f"the header gives no byte order; took {end}-endian"))
+        return swapped if looks_swapped else taken
+    if looks_swapped:
+        message = f"the values look byte-swapped; check that `byte order` is not {1 - stated}"
+        notes.append(Note(Kind.CAUTION, message))
+    return taken
+
+
+def _disorder(values: np.ndarray) -> float:
+    """Return a measure that is large when the bytes of the values are swapped."""
+    with np.errstate(all="ignore"):
+        if values.dtype.kind in "iu":
+            return float(np.abs(np.diff(values.astype(float))).sum())
+        exponents = np.log10(np.abs(values[np.isfinite(values) & (values != 0)]))
+        return float(1 + np.count_nonzero(np.abs(exponents) > PLAUSIBLE_EXPONENT))

@@ -1,0 +1,90 @@
+"""Writing ENVI."""
+
+import string
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+
+from robustorder_cli.io.cube import Header
+from robustorder_cli.io.envi.header import DATA_TYPES, INTERLEAVES
+from robustorder_cli.io.envi.map_info import map_entries
+from robustorder_cli.io.formats import OWN_KEY, TAG_PREFIX
+from robustorder_cli.io.wavelengths import UNIT_NAMES
+
+DEFAULT_INTERLEAVE = "bil"
+# GDAL stops reading a header at a very long line.
+LINE_LENGTH = 96
+# ENVI has no escapes, so what would end a value early is percent-encoded.
+_PLAIN = "".join(set(string.punctuation + " ") - set("{}%;="))
+
+
+def write_envi(
+    data: Path, text: Path, header: Header, strips: Iterable[np.ndarray], data_name: str
+) -> None:
+    """Write the values to `data`, to be renamed `data_name`, and the header to `text`."""
+    interleave = data.suffix[1:].lower()
+    if interleave not in INTERLEAVES:
+        interleave = DEFAULT_INTERLEAVE
+    code = header.dtype.str[1:].replace("i1", "i2")  # ENVI has no signed bytes.
+    entries = {
+        "samples": header.columns,
+        "lines": header.rows,
+        "bands": header.bands,
+        "header offset": 0,
+        "file type": "ENVI Standard",
+        "data type": next(number for number, name in DATA_TYPES.items() if name == code),
+        "interleave": interleave,
+        "byte order": 0,
+        **_description(header),
+    }
+    if data_name.isascii() and data_name.isprintable() and not set("{}") & set(data_name):
+        entries["data file"] = data_name
+    lines = [f"{key} = {value}\n" for key, value in entries.items()]
+    text.write_text("ENVI\n" + "".join(lines), "utf-8")
+
+    with data.open("wb") as file:
+        row = 0
+        for strip in strips:
+            stored = np.ascontiguousarray(strip.transpose(INTERLEAVES[interleave]), f"<{code}")
+            if interleave == "bsq":
+                for band, plane in enumerate(stored):
+                    file.seek((band * header.rows + row) * header.columns * stored.itemsize)
+                    file.write(plane.data)
+            else:
+                file.write(stored.data)
+            row += len(strip)
+
+
+def _description(header: Header) -> dict[str, str]:
+    entries: dict[str, str] = {}
+    if header.georeference:
+        entries |= {key: f"{{{text}}}" for key, text in map_entries(header.georeference).items()}
+    if header.fill:
+        entries["data ignore value"] = repr(float(header.fill[0])).removesuffix(".0")
+    if header.wavelengths is not None:
+        unit = " ".join(header.wavelength_unit.split())
+        entries["wavelength units"] = UNIT_NAMES.get(unit, unit)
+        values = ", ".join(repr(float(value)) for value in header.wavelengths)
+        entries["wavelength"] = _braced(textwrap.wrap(values, LINE_LENGTH, break_on_hyphens=False))
+    if header.band_names:
+        names = [_protect_ends(quote(name, _PLAIN.replace(",", ""))) for name in header.band_names]
+        entries["band names"] = _braced([",\n ".join(names)])
+    entries[OWN_KEY] = "image" if header.is_image else "matrix"
+    for key, value in header.tags.items():
+        coded = quote(value, _PLAIN)
+        starts = range(0, len(coded), LINE_LENGTH)
+        lines = [_protect_ends(coded[start : start + LINE_LENGTH]) for start in starts]
+        entries[TAG_PREFIX + quote(key, "")] = _braced(lines) if len(lines) > 1 else "".join(lines)
+    return entries
+
+
+def _protect_ends(line: str) -> str:
+    """Encode a space at either end, which a reader would strip."""
+    return line[:1].replace(" ", "%20") + line[1:-1] + line[1:][-1:].replace(" ", "%20")
+
+
+def _braced(lines: list[str]) -> str:
+    return "{\n " + "\n ".join(lines) + "}"

@@ -1,0 +1,100 @@
+"""The table of formats, by which files are recognised, read and written."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from robustorder_cli.errors import InputError, NotACubeError
+from robustorder_cli.io.signatures import (
+    PICTURES,
+    RAW_SUFFIXES,
+    ZIP_MAGIC,
+    is_envi_header,
+    why_unread,
+)
+
+# The key that marks our own files, and with "_" the prefix of our tags, in every format.
+OWN_KEY = "robustorder"
+TAG_PREFIX = f"{OWN_KEY}_"
+
+
+class FileFormat(NamedTuple):
+    """Functions are named as "module:function" within `io`, and imported when first needed."""
+
+    name: str
+    # Takes a file's path and first bytes.
+    recognises: Callable[[Path, bytes], object]
+    # (path, ReadOptions, ExitStack) -> Cube
+    reader: str
+    # A file with one of these is meant to be a cube, so failing to read it is an error.
+    suffixes: tuple[str, ...] = ()
+    # (a temporary path for each of `files`, Header, strips) -> None
+    writer: str = ""
+    # The extensions that choose the writer.
+    writes: tuple[str, ...] = ()
+    # From the output's name: the file of values, and then any header or sidecar.
+    files: Callable[[Path], tuple[Path, ...]] = lambda path: (path,)
+
+
+def _starts(pattern: bytes) -> Callable[[Path, bytes], object]:
+    return lambda _, head: re.match(pattern, head, re.DOTALL)
+
+
+def _is_npz(path: Path, head: bytes) -> bool:
+    return head.startswith(ZIP_MAGIC) and (b".npy" in head[:512] or path.suffix.lower() == ".npz")
+
+
+def _envi_files(path: Path) -> tuple[Path, ...]:
+    if path.suffix.lower() != ".hdr":
+        return path, path.with_suffix(".hdr")
+    inner = path.with_suffix("")
+    return inner if inner.suffix.lower() in ENVI.writes[1:] else path.with_suffix(".img"), path
+
+
+ENVI = FileFormat(
+    "ENVI", is_envi_header, "envi.reader:open_envi", (".hdr", *RAW_SUFFIXES),
+    "envi.writer:write_envi", (".hdr", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip"), _envi_files,
+)  # fmt: skip
+TIFF = FileFormat(
+    "TIFF", _starts(rb"II[*+]\0|MM\0[*+]"), "tiff.reader:open_tiff", (".tif", ".tiff"),
+    "tiff.writer:write_tiff", (".tif", ".tiff"),
+)  # fmt: skip
+# Read only as a mask.
+PNG = FileFormat("PNG", _starts(rb"\x89PNG"), "tiff.reader:open_png")
+# The first that recognises a file reads it.
+FORMATS = (
+    TIFF,
+    FileFormat("MAT v7.3", _starts(rb"MATLAB.{506}\x89HDF"), "matlab.v73:open_mat73"),
+    FileFormat(
+        "HDF5", _starts(rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n\x1a\n"), "hdf5.reader:open_hdf5",
+        (".h5", ".hdf5", ".he5", ".hdf", ".nc4"), "hdf5.writer:write_hdf5", (".h5", ".hdf5"),
+    ),
+    FileFormat(
+        ".npy", _starts(rb"\x93NUMPY"), "npy:open_npy", (".npy",),
+        "npy:write_npy", (".npy",), lambda path: (path, Path(f"{path}.json")),
+    ),
+    FileFormat("ERDAS LAN", _starts(rb"HEAD74|HEADER[\0-\2]"), "lan:open_lan", (".lan",)),
+    FileFormat("NetCDF", _starts(rb"CDF[\1\2]"), "netcdf3:open_netcdf3", (".nc",)),
+    FileFormat(
+        "MAT", _starts(rb".{124}(\0\x01IM|\x01\0MI)"), "matlab.v5:open_mat5", (".mat",),
+        "matlab.writer:write_mat", (".mat",),
+    ),
+    FileFormat(".npz", _is_npz, "npy:open_npz", (".npz",)),
+    ENVI,
+)  # fmt: skip
+CUBE_SUFFIXES = {suffix for row in FORMATS for suffix in row.suffixes}
+WRITTEN = {suffix: row for row in FORMATS for suffix in row.writes}
+
+
+def identify(path: Path, head: bytes) -> FileFormat | None:
+    """Return the format that announces itself in `head`. Raw ENVI data has no signature."""
+    return next((row for row in FORMATS if row.recognises(path, head)), None)
+
+
+def refusal(path: Path, head: bytes) -> InputError:
+    """Say what an unrecognised file is: a broken cube if its name promises one, else no cube."""
+    if head.startswith(PICTURES):
+        return NotACubeError("this is a picture, not a cube; give the hyperspectral file")
+    kind = InputError if path.suffix.lower() in CUBE_SUFFIXES else NotACubeError
+    return kind(why_unread(path.suffix.lower(), head))

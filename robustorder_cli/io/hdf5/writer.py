@@ -1,0 +1,41 @@
+"""Writing HDF5."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from robustorder_cli.io.cube import Header
+from robustorder_cli.io.formats import OWN_KEY, TAG_PREFIX
+from robustorder_cli.io.hdf5.guards import new_hdf5
+from robustorder_cli.io.variables.record import (
+    CUBE_NAME,
+    WAVELENGTH_NAME,
+    record_text,
+    stored_shape,
+)
+
+
+def write_hdf5(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None:
+    shape = stored_shape(header)
+    with new_hdf5(path) as (file, check):
+        cube = file.create_dataset(CUBE_NAME, shape, header.dtype)
+        start = 0
+        for strip in strips:
+            values = strip.reshape(-1, *shape[1:])
+            cube[start : start + len(values)] = values
+            start += len(values)
+            check()
+        file[OWN_KEY] = np.bytes_(record_text(header))
+
+        # The same facts again, where other programs look for them.
+        names = ("row", "column", "band") if header.is_image else ("pixel", "band")
+        for axis, name in zip(cube.dims, names, strict=True):
+            axis.label = name
+        if header.fill and (header.dtype.kind in "fc" or np.isfinite(header.fill[0])):
+            cube.attrs["_FillValue"] = np.array(header.fill[:1]).astype(header.dtype)
+        if header.wavelengths is not None:
+            file[WAVELENGTH_NAME] = np.asarray(header.wavelengths, float)
+            file[WAVELENGTH_NAME].attrs["units"] = header.wavelength_unit
+        for key, value in header.tags.items():
+            cube.attrs[TAG_PREFIX + key] = value

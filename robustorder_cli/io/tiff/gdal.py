@@ -1,0 +1,29 @@
+"""The terms on which GDAL runs."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import rasterio
+
+from robustorder_cli.io.limits import MIB
+
+# Each block is read once per pass, so GDAL's default of 5 % of memory would be wasted.
+CACHE_BYTES = 64 * MIB
+
+
+def gdal(**options: Any) -> rasterio.Env:
+    """Return a context with a small block cache, in which GDAL's messages go to logging."""
+    return rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **options)
+
+
+def open_raster(name: Path | str, driver: str = "GTiff") -> closing[Any]:
+    """Open a file with one driver only, so that it cannot point GDAL anywhere else.
+
+    A dataset's own `with` would start a GDAL environment that only the same thread can end.
+    """
+    return closing(rasterio.open(name, driver=driver))
+
+
+def window_of(rows: slice, columns: slice) -> tuple[tuple[int, int], tuple[int, int]]:
+    return (rows.start, rows.stop), (columns.start, columns.stop)

@@ -1,0 +1,83 @@
+"""TIFF files of several pages, as microscopes and filter-wheel cameras write them."""
+
+import os
+import re
+import threading
+import warnings
+from collections import defaultdict
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from robustorder_cli.errors import InputError
+from robustorder_cli.io.cube import Cube, ReadOptions
+from robustorder_cli.io.raw import Slices
+from robustorder_cli.io.tiff.gdal import gdal, open_raster, window_of
+from robustorder_cli.io.variables.variable import Variable, arrange, checked_axis, shape_text
+from robustorder_cli.messages import Kind, Note, flag
+
+# Each open page holds a file descriptor, so pages beyond half of those allowed are opened anew.
+MAX_OPEN_PAGES = max(64, os.sysconf("SC_OPEN_MAX") // 2) if hasattr(os, "sysconf") else 256
+# How GDAL describes a page: "Page 2 (40P x 30L x 1B)".
+_PAGE = re.compile(r"\((\d+)P x (\d+)L x (\d+)B\)")
+
+
+def choose_pages(dataset: Any, options: ReadOptions) -> tuple[list[str], tuple[Note, ...]]:
+    """Return GDAL's names of the pages that form the cube, none for a plain TIFF, and notes."""
+    listing = dataset.tags(ns="SUBDATASETS")
+    count = len(listing) // 2
+    if count < 2:
+        return [], ()
+    names = {str(page): listing[f"SUBDATASET_{page}_NAME"] for page in range(1, count + 1)}
+    if options.variable is not None:
+        if options.variable not in names:
+            remedy = f"give {flag('variable')} a number from 1 to {count}"
+            raise InputError(f"no page is named {options.variable!r}; {remedy}")
+        return [names[options.variable]], ()
+    by_shape = defaultdict(list)
+    for page in names:
+        width, height, bands = map(int, _PAGE.findall(listing[f"SUBDATASET_{page}_DESC"])[0])
+        by_shape[height, width, bands].append(page)
+    shape = max(by_shape, key=lambda key: key[0] * key[1] * key[2] * len(by_shape[key]))
+    pages = by_shape[shape]
+    if len(pages) > 1 and shape[2] > 1:
+        raise InputError(
+            f"{len(pages)} pages hold {shape_text(shape)} each; "
+            f"choose one by its number, as in {flag('variable', pages[0])}"
+        )
+    left_out = count - len(pages)
+    note = Note(Kind.IGNORED, f"left out {left_out} of the {count} pages, for their other size")
+    return [names[page] for page in pages], (note,) if left_out else ()
+
+
+def stack_pages(names: list[str], options: ReadOptions, stack: ExitStack) -> Cube:
+    """Return one-band pages of one size as a cube."""
+    pages = [stack.enter_context(open_raster(name)) for name in names[:MAX_OPEN_PAGES]]
+    first = pages[0]
+    dtype = np.dtype(first.dtypes[0])
+    lock = threading.Lock()
+
+    def plane(index: int, rows: slice, columns: slice) -> np.ndarray:
+        if index < len(pages):
+            return pages[index].read(1, window=window_of(rows, columns))
+        with warnings.catch_warnings(action="ignore"), open_raster(names[index]) as page:
+            return page.read(1, window=window_of(rows, columns))
+
+    def get(window: Slices) -> np.ndarray:
+        with lock, gdal(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"):
+            planes = [plane(index, *window[1:]) for index in range(len(names))[window[0]]]
+        if any(values.dtype != dtype for values in planes):
+            raise InputError("the pages differ in type; save them all in one type")
+        return np.stack(planes)
+
+    shape = (len(names), first.height, first.width)
+    variable = Variable("", shape, dtype, get, (1, *first.block_shapes[0]))
+    axis = checked_axis(options.band_axis or 0, shape)
+    cube = arrange(variable, axis, "TIFF pages")
+    cube = replace(cube, fill=() if first.nodata is None else (first.nodata,))
+    if options.band_axis is None:
+        note = f"took the {len(names)} pages, axis 0 of {shape_text(shape)}, as the bands; "
+        cube = cube.noted(Kind.GUESSED, f"{note}{flag('band_axis')} chooses another")
+    return cube

@@ -1,0 +1,1 @@
+"""What files of named arrays share: which one is the cube, its axes, its attributes."""

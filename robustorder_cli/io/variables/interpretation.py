@@ -1,0 +1,103 @@
+"""The cube in a file of named arrays: MAT, HDF5, NetCDF, .npz, or the one array of a .npy."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from robustorder_cli.errors import NotACubeError
+from robustorder_cli.io.cube import Cube, ReadOptions
+from robustorder_cli.io.limits import check_shape
+from robustorder_cli.io.variables import conventions
+from robustorder_cli.io.variables.candidates import candidates, choose, holds_labels, labels_error
+from robustorder_cli.io.variables.record import CUBE_NAME, recorded_cube
+from robustorder_cli.io.variables.variable import (
+    Variable,
+    arrange,
+    check_rank,
+    checked_axis,
+    shape_text,
+)
+from robustorder_cli.messages import Kind, Note, flag
+
+
+def cube_among(
+    variables: Sequence[Variable], path: Path, options: ReadOptions, format: str, record: str = ""
+) -> Cube:
+    """Choose the cube and interpret it; `record` is what robustorder wrote into the file."""
+    for variable in variables:
+        if record and variable.name == CUBE_NAME and options.variable in (None, CUBE_NAME):
+            cube = recorded_cube(variable, record, format)
+            if cube and keeps_record(cube, options):
+                return labelled(cube, variable, variables)
+    variable = choose(variables, options)
+    cube = labelled(interpret(variable, variables, path, options, format), variable, variables)
+    if options.variable is None and len(cube.candidates) > 1:
+        message = f"took the variable {variable.name}; {flag('variable')} chooses another"
+        cube = replace(cube, notes=(Note(Kind.GUESSED, message), *cube.notes))
+    return cube
+
+
+def keeps_record(cube: Cube, options: ReadOptions) -> bool:
+    """Tell whether the options agree with the layout that robustorder recorded."""
+    return options.band_axis in (None, -1, cube.band_axis)
+
+
+def labelled(cube: Cube, variable: Variable, variables: Sequence[Variable]) -> Cube:
+    """Return the cube with its variable's name and the alternatives."""
+    stacked = tuple(item.name[:-1] for item in variables if item.name.endswith("*"))
+    found = [
+        item for item in candidates(variables) if item.rank > 2 or not item.name.startswith(stacked)
+    ]
+    shapes = {item.name: item.shape for item in (*found, variable)}
+    return replace(cube, variable=variable.name, candidates=shapes)
+
+
+def interpret(
+    variable: Variable, variables: Sequence[Variable], path: Path, options: ReadOptions, format: str
+) -> Cube:
+    """Find the band axis of a variable, and apply what the rest of the file says about it."""
+    check_rank(variable.shape)
+    if not variable.size:
+        check_shape(*(*variable.shape, 1)[:3])
+    others = conventions.nearby(variable, variables)
+    if options.mask:
+        return conventions.described(arrange(variable, None, format), variable, others)
+    size = conventions.image_size(variable, others) if len(variable.shape) == 2 else None
+    stated = conventions.stated_band_axis(variable, others)
+    if variable.dtype.kind == "b" or (
+        not size and not stated and holds_labels(variable, path.stem)
+    ):
+        raise labels_error(variable)
+    if variable.rank < 2:
+        raise NotACubeError(
+            f"the array is {shape_text(variable.shape)}, a single list of values; give a cube"
+        )
+    if conventions.is_map(variable) and not stated and options.band_axis is None:
+        raise NotACubeError(
+            f"{variable.name} is an image of one band, not a cube; give the file with all bands"
+        )
+
+    if options.band_axis is not None:
+        cube = arrange(variable, checked_axis(options.band_axis, variable.shape), format)
+    elif size:
+        cube = arrange(variable, int(variable.shape[1] != size[0] * size[1]), format)
+    else:
+        axis, reason = stated or _customary_axis(variable)
+        cube = arrange(variable, axis, format).noted(
+            Kind.GUESSED,
+            f"took axis {axis} of {shape_text(variable.shape)} as the bands"
+            f"{f' because {reason}' if reason else ''}; {flag('band_axis')} chooses another",
+        )
+    if size and cube.rows == size[0] * size[1]:
+        by_column = format.startswith("MAT") or size[2] == "nrow"
+        cube = conventions.as_image(cube, *size[:2], by_column=by_column, certain=size[2] == "nrow")
+    return conventions.described(cube, variable, others)
+
+
+def _customary_axis(variable: Variable) -> tuple[int, str]:
+    shape = variable.shape
+    if len(shape) == 2:
+        return int(shape[1] <= shape[0]), "it is the shorter" if shape[0] != shape[1] else ""
+    if variable.rank == 3:
+        return max(axis for axis, size in enumerate(shape) if size > 1), ""
+    return len(shape) - 1, ""

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from rasterio.enums import ColorInterp
+
+from robustorder_cli.errors import InputError
+from robustorder_cli.io.reading import open_cube
+from robustorder_cli.io.tiff import pages
+from tests.io.helpers import (
+    BANDS,
+    CUBE,
+    LABELS,
+    WAVELENGTHS,
+    assert_holds,
+    has_note,
+    raster,
+    save_pages,
+    save_tiff,
+)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "x.tif"
+
+
+def test_declared_values_and_bands(path):
+    with raster(save_tiff(path, nodata=-1, compress="lzw"), "r+") as file:
+        file.scales, file.offsets = [0.5] * BANDS, range(BANDS)
+        for band, value in enumerate(WAVELENGTHS[::-1], 1):
+            file.update_tags(band, wavelength=value / 1000, wavelength_units="um", bbl=band % 2)
+    cube = assert_holds(path)
+    assert (cube.fill, cube.gain[3], cube.offset[3], cube.georeference) == ((-1,), 0.5, 3, None)
+    assert cube.bad_bands.tolist() == [False, True] * 7
+    np.testing.assert_allclose(cube.wavelengths, WAVELENGTHS[::-1])
+
+
+def test_chunks_follow_the_tiles(path):
+    values = np.tile(CUBE, (4, 4, 1))
+    save_tiff(path, values, tiled=True, blockxsize=32, blockysize=16, bigtiff="yes")
+    assert assert_holds(path, values).chunk == (16, 32)
+
+
+@pytest.mark.parametrize("kind", ["mask", "alpha"])
+def test_masked_pixels_are_nan(path, kind):
+    if kind == "mask":
+        with raster(save_tiff(path), "r+") as file:
+            file.write_mask(LABELS > 0)
+    else:
+        with raster(save_tiff(path, np.dstack([CUBE, LABELS])), "r+") as file:
+            file.colorinterp = [*file.colorinterp[:-1], ColorInterp.alpha]
+    assert_holds(path, np.where(LABELS[..., None] > 0, CUBE, np.nan))
+
+
+def test_a_mask_sidecar_that_points_elsewhere_is_not_opened(path):
+    save_tiff(path.with_name("zeros.tif"), 0 * LABELS[..., None])
+    path.with_name("x.tif.msk").write_text(
+        '<VRTDataset rasterXSize="12" rasterYSize="9">'
+        '<Metadata><MDI key="INTERNAL_MASK_FLAGS_1">2</MDI></Metadata>'
+        '<VRTRasterBand dataType="Byte" band="1"><SimpleSource>'
+        '<SourceFilename relativeToVRT="1">zeros.tif</SourceFilename>'
+        "</SimpleSource></VRTRasterBand></VRTDataset>"
+    )
+    assert_holds(save_tiff(path.with_name("y.tif")).rename(path))
+
+
+def test_pages_are_bands(path, monkeypatch):
+    monkeypatch.setattr(pages, "MAX_OPEN_PAGES", 5)
+    cube = assert_holds(save_pages(path, [LABELS[:3], *CUBE.transpose(2, 0, 1)]))
+    assert has_note(cube, "left out 1")
+    assert has_note(cube, "14 pages")
+
+
+def test_pages_that_are_rows(path):
+    assert_holds(save_pages(path, CUBE), band_axis=-1)
+
+
+def test_pages_that_are_cubes_need_a_choice(path):
+    with pytest.raises(InputError, match="variable='1'"):
+        open_cube(save_pages(path, [CUBE + 1, CUBE]))
+    assert_holds(path, variable="2")
+
+
+def test_lost_pages_are_noticed(path):
+    content = save_pages(path, CUBE.transpose(2, 0, 1)).read_bytes()
+    for length in range(len(content) // 2, len(content), 97):
+        path.write_bytes(content[:length])
+        with pytest.raises(InputError, match="cut short"):
+            open_cube(path)
