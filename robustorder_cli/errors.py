@@ -28,6 +28,10 @@ class MethodError(RobustOrderError):
     """A method cannot run on these samples; other methods still may."""
 
 
+class NotApplicableError(MethodError):
+    """A method is not made for such data. Unless it was asked for by name, it is skipped."""
+
+
 class OutputError(RobustOrderError):
     """A result cannot be written."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
+from robustorder_cli.core.methods.registry import METHODS
 from robustorder_cli.core.methods.running import alphas_of, run_method
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
@@ -15,7 +16,7 @@ from robustorder_cli.errors import InputError, MethodError, OptionError
 from robustorder_cli.io.arrays import array_cube
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.reading import open_cube
-from robustorder_cli.messages import flag
+from robustorder_cli.messages import Kind, flag
 from robustorder_cli.options.request import Request, Source
 from robustorder_cli.preprocess.prepare import Samples, prepare
 from robustorder_cli.report.text import note_texts
@@ -78,9 +79,12 @@ class Analysis:
     def run(self, method: str) -> Estimate:
         """Return the method's estimate, with its own notes after those on the samples."""
         estimate, calibration = run_method(method, self.statistics), self.samples.calibration
+        notes = self.samples.notes + estimate._notes
+        trusted = all(note.kind is not Kind.UNRELIABLE for note in notes)
         return replace(
             estimate,
+            reliable=trusted if METHODS[method].purpose else None,
             band_numbers=calibration.band_numbers,
             wavelengths=calibration.wavelengths,
-            notes=note_texts(self.samples.notes + estimate._notes, self.request.caller.in_terminal),
+            notes=note_texts(notes, self.request.caller.in_terminal),
         )

@@ -1,13 +1,24 @@
 """Counting the sources of one cube, by one method or by several."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from robustorder_cli.api.analysis import Analysis, naming, opened
-from robustorder_cli.core.methods.registry import method_names, single_method
+from robustorder_cli.core.methods.registry import (
+    COMPARED_METHODS,
+    MethodChoice,
+    choose_methods,
+    single_method,
+)
 from robustorder_cli.core.result import Estimate
-from robustorder_cli.errors import MethodError, NotACubeError, RobustOrderError, unexpected
+from robustorder_cli.errors import (
+    MethodError,
+    NotACubeError,
+    NotApplicableError,
+    RobustOrderError,
+    unexpected,
+)
 from robustorder_cli.options.request import Request, Source
 from robustorder_cli.report import json_entries
 from robustorder_cli.report.json_entries import Entry
@@ -42,34 +53,41 @@ def compare(
 ) -> dict[str, Estimate]:
     """Run several methods on one reading of a cube, and return their estimates by main name.
 
-    `methods` is a list of names, or names with commas, or "all". The default is the six of the
-    command line. The rest is as for `estimate`.
+    `methods` is a list of names, or names with commas, or "all", which leaves out those that cannot
+    apply. The default is M1 to M3, "aic", "adaptive" and "dominant". The rest is as for `estimate`.
 
     >>> from robustorder_cli import compare, simulate
     >>> results = compare(simulate(model="paper", sources=3, bands=64).cube, "M2,adaptive")
     >>> {name: result.order for name, result in results.items()}
     {'fp': 3, 'adaptive': 3}
     """
-    names, request = method_names(methods), Request.of(options)
+    choice = choose_methods(COMPARED_METHODS if methods is None else methods)
+    request, results = Request.of(options), {}
     with naming(cube), opened(cube, request) as source:
-        analysis = Analysis.of(source, request, names)
-        return {name: analysis.run(name) for name in names}
+        analysis = Analysis.of(source, request, choice.names)
+        for name in choice.names:
+            try:
+                results[name] = analysis.run(name)
+            except NotApplicableError:
+                if name not in choice.implied:
+                    raise
+    return results
 
 
 def estimate_entry(
-    path: str, request: Request, methods: Sequence[str], *, skip_non_cubes: bool = False
+    path: str, request: Request, methods: MethodChoice, *, skip_non_cubes: bool = False
 ) -> Entry:
     """Return a file's JSON entry. Any failure becomes part of it, so that other files go on."""
     try:
         with opened(path, request) as cube:
-            analysis = Analysis.of(cube, request, methods)
+            analysis = Analysis.of(cube, request, methods.names)
             results: dict[str, Estimate | MethodError] = {}
-            for name in methods:
+            for name in methods.names:
                 try:
                     results[name] = analysis.run(name)
                 except MethodError as error:
                     results[name] = error
-            return json_entries.cube_entry(path, analysis.samples, results)
+            return json_entries.cube_entry(path, analysis.samples, results, methods.implied)
     except RobustOrderError as error:
         if skip_non_cubes and isinstance(error, NotACubeError):
             return json_entries.skipped_entry(path, error.message)

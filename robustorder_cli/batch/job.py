@@ -16,6 +16,7 @@ from robustorder_cli.batch.recorded_settings import record_of
 from robustorder_cli.batch.results import ResultsFile
 from robustorder_cli.batch.row_formats import format_of
 from robustorder_cli.batch.worker import Task
+from robustorder_cli.core.methods.registry import MethodChoice
 from robustorder_cli.errors import InputError, OptionError, OutputError
 from robustorder_cli.io.atomic import check_target
 from robustorder_cli.options.request import PathLike, Request
@@ -30,7 +31,7 @@ class Batch:
     folders: Sequence[str]
     out: Path
     request: Request
-    methods: tuple[str, ...]
+    methods: MethodChoice
     patterns: Sequence[str] = ()
     jobs: int | None = None
     scheduler: str | None = None
@@ -64,6 +65,7 @@ class Summary(NamedTuple):
     failed: int
     earlier: int
     skipped: int
+    unreliable: int
 
 
 def run_batch(batch: Batch, listener: Listener) -> Summary:
@@ -76,7 +78,7 @@ def run_batch(batch: Batch, listener: Listener) -> Summary:
         )
     check_target(batch.out, overwrite=may_exist)
     request = _with_absolute_mask(batch.request)
-    form = format_of(batch.out)(record_of(request, batch.methods))
+    form = format_of(batch.out)(record_of(request, batch.methods.names))
     cubes, skipped = _search(batch, listener)
     if batch.out.exists():
         check_target(batch.out, overwrite=may_exist, protect=_at_risk(batch, cubes))
@@ -85,14 +87,15 @@ def run_batch(batch: Batch, listener: Listener) -> Summary:
         results = ResultsFile(batch.out, form, may_exist=may_exist)
         stack.callback(results.close)
         if batch.resume:
-            results.read()
+            results.read(adopt_methods=batch.methods.implied == set(batch.methods.names))
         earlier, missing = len(results.rows), _missing(cubes, results, listener)
         # Connect first, so that a wrong address costs no existing file.
         pool = _pool(batch, missing, stack)
         results.begin()
         verbose = logging.getLogger(__name__).isEnabledFor(logging.DEBUG)
         done = len(cubes) - len(missing)
-        for entry in dispatch(pool, (Task(p, request, batch.methods, verbose) for p in missing)):
+        methods = batch.methods._replace(names=tuple(form.settings["methods"]))
+        for entry in dispatch(pool, (Task(path, request, methods, verbose) for path in missing)):
             if entry:
                 if entry["status"] == "skipped":
                     skipped += 1
@@ -109,7 +112,9 @@ def run_batch(batch: Batch, listener: Listener) -> Summary:
             results.sort()
         except OutputError as error:
             listener.note(f"the rows are complete, but not sorted: {error}")
-        return Summary(len(results.rows), sum(row.failed for row in results.rows), earlier, skipped)
+        failed = sum(row.failed for row in results.rows)
+        unreliable = sum(row.unreliable for row in results.rows)
+        return Summary(len(results.rows), failed, earlier, skipped, unreliable)
 
 
 def _at_risk(batch: Batch, cubes: list[str]) -> Iterable[PathLike]:

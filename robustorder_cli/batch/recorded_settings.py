@@ -44,8 +44,10 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
     ['--method fp there, fp,aic here', '--center on there, not given here']
     """
     found = []
+    # An option that the file's release did not have was at its default.
+    defaults = record_of(Request(), ())
     for name in {**stored, **wanted}:
-        there, here = stored.get(name), wanted.get(name)
+        there, here = stored.get(name, defaults.get(name)), wanted.get(name, defaults.get(name))
         # A mask may move or be renamed; only its pixels count.
         if there == here or name == "mask":
             continue

@@ -29,6 +29,7 @@ class Row(NamedTuple):
 
     path: str
     failed: bool
+    unreliable: bool
     start: int
     length: int
 
@@ -55,12 +56,15 @@ class ResultsFile:
                 f"another run is writing {path}; wait for it to end, or choose another --out"
             )
 
-    def read(self) -> None:
-        """Learn the whole rows that are there, and refuse a file that this run may not extend."""
+    def read(self, *, adopt_methods: bool = False) -> None:
+        """Learn the whole rows that are there, and refuse a file that this run may not extend.
+
+        With `adopt_methods`, a file of an earlier release keeps its own methods.
+        """
         with self._writing(), self._reader() as file:
             for number, line in enumerate(file, 1):
                 try:
-                    self._read_line(line)
+                    self._read_line(line, adopt_methods)
                 except row_formats.NewerFormatError:
                     raise OutputError(
                         f"{self.path} is in the format of a later robustorder; upgrade to resume it"
@@ -73,21 +77,25 @@ class ResultsFile:
                         else f"{self.path} is not a results file of `batch`; {START_AFRESH}"
                     ) from None
 
-    def _read_line(self, line: bytes) -> None:
+    def _read_line(self, line: bytes, adopt_methods: bool) -> None:
         first, opening = not self._end, self._form.opening
         if not line.endswith(b"\n"):
             # A torn line is dropped even if it parses. A first line must show that it is ours.
             if first and not (opening.startswith(line) or line.startswith(opening)):
                 raise ValueError("not the start of a results file")
             return
+        if first:
+            methods, is_earlier = self._form.follow(line)
+            if adopt_methods and is_earlier:
+                self._form.settings["methods"] = methods
+            self._compare({**self._form.settings, "methods": methods})
         if first and self._form.header:
-            self._compare({**self._form.settings, "methods": row_formats.header_methods(line)})
             self._header_length = len(line)
         elif line.strip() or first:
             row = self._form.read(line)
             self._compare(row.settings)
             self.versions.add(row.version)
-            self.rows.append(Row(row.path, row.failed, self._end, len(line)))
+            self.rows.append(Row(row.path, row.failed, row.unreliable, self._end, len(line)))
         self._end += len(line)
 
     def _compare(self, stored: Record) -> None:
@@ -109,7 +117,8 @@ class ResultsFile:
     def append(self, entry: Entry) -> None:
         line, start = self._form.line(entry), self._end
         self._write(line)
-        self.rows.append(Row(entry["path"], bool(json_entries.problems(entry)), start, len(line)))
+        failed, unreliable = json_entries.problems(entry), json_entries.unreliable(entry)
+        self.rows.append(Row(entry["path"], bool(failed), bool(unreliable), start, len(line)))
 
     def _write(self, line: bytes) -> None:
         with self._writing():

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from robustorder_cli.batch.recorded_settings import Record
+from robustorder_cli.core.methods.registry import METHODS
 from robustorder_cli.errors import OptionError
 from robustorder_cli.report import csv_rows, json_entries
 from robustorder_cli.report.json_entries import Entry
@@ -30,14 +31,16 @@ class StoredRow(NamedTuple):
 
     path: str
     failed: bool
+    unreliable: bool
     version: str
     settings: Record
 
 
-def _stored(fields: dict[str, Any], failed: bool) -> StoredRow:
+def _stored(fields: dict[str, Any], failed: object, unreliable: object) -> StoredRow:
     if not isinstance(fields["path"], str) or "\0" in fields["path"]:
         raise ValueError("not a path")
-    return StoredRow(fields["path"], failed, str(fields["version"]), dict(fields["settings"]))
+    version, settings = str(fields["version"]), dict(fields["settings"])
+    return StoredRow(fields["path"], bool(failed), bool(unreliable), version, settings)
 
 
 def _fields(text: str | bytes) -> dict[str, Any]:
@@ -63,41 +66,49 @@ class JsonLines:
 
     def read(self, line: bytes) -> StoredRow:
         fields = _fields(line)
-        return _stored(fields, bool(json_entries.problems(fields)))
+        return _stored(fields, json_entries.problems(fields), json_entries.unreliable(fields))
+
+    def follow(self, first_line: bytes) -> tuple[list[str], bool]:
+        """Return an existing file's methods, and whether an earlier release began it."""
+        row = self.read(first_line)
+        return list(row.settings["methods"]), row.version != __version__
 
 
 class Csv:
-    """The columns of `estimate --format csv`, and a last one that holds the settings as JSON."""
+    """The columns of `estimate --format csv`, and one that holds the settings as JSON."""
 
     def __init__(self, settings: Record) -> None:
         self.settings = settings
-        self._columns = [*csv_rows.csv_header(settings["methods"]), RECORD_COLUMN]
+        self._columns = csv_rows.csv_header(settings["methods"], [RECORD_COLUMN])
         self.header = self.opening = csv_rows.csv_line(self._columns).encode()
 
     def line(self, entry: Entry) -> bytes:
         settings = dict(self.settings)
         # The header names the methods.
-        cells = csv_rows.csv_cells(entry, settings.pop("methods"))
+        del settings["methods"]
+        cells = csv_rows.csv_cells(entry)
         fields = {FORMAT_KEY: FORMAT, "version": __version__, "settings": settings}
-        if cells[0] != entry["path"]:
+        if cells["path"] != entry["path"]:
             # The cell spells out hidden characters, so two files could share its text.
             fields["path"] = entry["path"]
-        return csv_rows.csv_line([*cells, json.dumps(fields, separators=(",", ":"))]).encode()
+        cells[RECORD_COLUMN] = json.dumps(fields, separators=(",", ":"))
+        return csv_rows.csv_line(map(cells.get, self._columns)).encode()
 
     def read(self, line: bytes) -> StoredRow:
         cells = dict(zip(self._columns, _cells(line), strict=True))
         fields = {"path": cells["path"], **_fields(cells[RECORD_COLUMN])}
         fields["settings"] = {"methods": self.settings["methods"], **fields["settings"]}
-        return _stored(fields, bool(cells["error"]))
+        return _stored(fields, cells["error"], cells.get("unreliable"))
 
-
-def header_methods(line: bytes) -> list[str]:
-    """Return the methods that the header of a CSV results file names."""
-    *columns, last = _cells(line)
-    methods = [column for column in columns if column not in csv_rows.csv_header(())]
-    if last != RECORD_COLUMN or columns != csv_rows.csv_header(methods):
-        raise ValueError("not the header of a results file")
-    return methods
+    def follow(self, first_line: bytes) -> tuple[list[str], bool]:
+        """Take on an existing file's columns, which an earlier release had fewer of."""
+        columns, wanted = _cells(first_line), self.settings["methods"]
+        methods = [column for column in columns if column in METHODS]
+        expected = csv_rows.csv_header(methods, [RECORD_COLUMN])
+        if RECORD_COLUMN not in columns or columns != expected[: len(columns)]:
+            raise ValueError("not the header of a results file")
+        same, self._columns = expected == self._columns, columns
+        return wanted if same else methods, columns != expected
 
 
 def _cells(line: bytes) -> list[str]:

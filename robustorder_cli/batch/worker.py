@@ -8,6 +8,7 @@ import threading
 from dataclasses import dataclass
 from typing import BinaryIO
 
+from robustorder_cli.core.methods.registry import MethodChoice
 from robustorder_cli.options.request import Request
 
 READY = b"robustorder worker ready\n"
@@ -19,7 +20,7 @@ IDLE_SECONDS = 120
 class Task:
     path: str
     request: Request
-    methods: tuple[str, ...]
+    methods: MethodChoice
     verbose: bool = False
 
 

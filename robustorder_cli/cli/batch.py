@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.cli.options import Methods, Options, Overwrite, command, output
-from robustorder_cli.core.methods.registry import method_names
+from robustorder_cli.cli.options import Methods, Options, Overwrite, Strict, command, output
+from robustorder_cli.core.methods.registry import choose_methods
 from robustorder_cli.messages import counted
 from robustorder_cli.options.request import Caller, Request
 from robustorder_cli.options.selection import Selection
@@ -40,6 +40,7 @@ def batch(
         bool, typer.Option("--resume", help="Keep the rows in FILE, and add those missing.")
     ] = False,
     overwrite: Overwrite = False,
+    strict: Strict = False,
 ) -> None:
     """Count the sources of every cube below some folders.
 
@@ -59,7 +60,7 @@ def batch(
         folders=folders,
         out=Path(out),
         request=Request.of({**options, "progress": Caller(in_terminal=True)}),
-        methods=method_names(method),
+        methods=choose_methods(method),
         patterns=glob or (),
         jobs=jobs,
         scheduler=scheduler,
@@ -85,12 +86,15 @@ def batch(
         parts[0] += f" ({summary.earlier} from before)"
     if summary.failed:
         parts.append(f"{summary.failed} with an error")
+    if summary.unreliable:
+        parts.append(f"{summary.unreliable} with an unreliable count")
     if summary.skipped:
         parts.append(f"{counted(summary.skipped, 'other file')} skipped")
     # Even under -q a failure needs its reason, and the failed rows may all be from before.
-    tell = terminal.say if summary.failed else terminal.remark
+    failed = summary.failed or (strict and summary.unreliable)
+    tell = terminal.say if failed else terminal.remark
     tell(f"wrote {out}: {', '.join(parts)}")
-    if summary.failed:
+    if failed:
         raise typer.Exit(terminal.FAILED)
 
 

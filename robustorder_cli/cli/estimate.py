@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 from robustorder_cli.cli import terminal
-from robustorder_cli.cli.options import Methods, Options, command
-from robustorder_cli.core.methods.registry import method_names
+from robustorder_cli.cli.options import Methods, Options, Strict, command
+from robustorder_cli.core.methods.registry import choose_methods
 from robustorder_cli.errors import OptionError
 from robustorder_cli.options.request import Request
 from robustorder_cli.options.selection import Selection
@@ -39,6 +39,7 @@ def estimate(
         str | None,
         typer.Option(metavar="COUNTS", help="Known counts, one per cube: 16,9,-,6 (- for none)."),
     ] = None,
+    strict: Strict = False,
 ) -> None:
     """Count the sources: a column per cube, a row per method.
 
@@ -57,8 +58,8 @@ def estimate(
       p=$(robustorder estimate cube.hdr --method adaptive --format value)
     """
     request = Request.of(options)
-    methods, known = method_names(method), _reference(reference, len(cubes))
-    if format == "value" and len(methods) != 1:
+    methods, known = choose_methods(method), _reference(reference, len(cubes))
+    if format == "value" and len(methods.names) != 1:
         raise OptionError("--format value takes exactly one method, as in --method adaptive")
 
     from robustorder_cli.api.estimate import estimate_entry
@@ -75,14 +76,17 @@ def estimate(
         terminal.detail(f"{path}: took {time.perf_counter() - began:.2f} s")
         found.append(entry)
 
-    comparison = Comparison(found, methods, request.record(), known)
+    comparison = Comparison(found, methods.names, request.record(), known)
     if format != "table":
         sys.stdout.write(getattr(comparison, format)())
     elif any(entry["status"] == "ok" for entry in found):
         console = terminal.console()
-        for table in comparison.tables(console.width):
-            console.print(table)
-    if any(map(json_entries.problems, found)):
+        for line in comparison.table(console.width):
+            console.print(line, soft_wrap=True)
+    doubted = [entry for entry in found if strict and json_entries.unreliable(entry)]
+    for entry in doubted:
+        terminal.error(f"{entry['path']}: unreliable: {', '.join(json_entries.unreliable(entry))}")
+    if doubted or any(map(json_entries.problems, found)):
         raise typer.Exit(terminal.FAILED)
 
 

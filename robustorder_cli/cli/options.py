@@ -28,6 +28,9 @@ OneMethod = Annotated[
     str, typer.Option("--method", "-m", metavar="NAME", help="Any one method of `estimate`.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing output file.")]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Exit with 1 if any count is marked unreliable.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No notes or progress; errors only.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Say more, on stderr.")]
 TableOrJson = Annotated[

@@ -29,7 +29,7 @@ FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 # A job that ends sooner than this shows no progress bar.
 PATIENCE_SECONDS = 0.5
 # For an output whose encoding lacks our signs, as a redirected one on Windows does.
-PLAIN_SIGNS = str.maketrans({"≥": ">=", "α": "alpha", "×": "x", "–": "-", "…": "...", "°": " deg"})
+PLAIN_SIGNS = str.maketrans({"≥": ">=", "α": "alpha", "×": "x", "–": "-", "─": "-", "°": " deg"})
 
 
 class Volume:

@@ -36,6 +36,8 @@ class Estimate:
         eigenvalues: all the eigenvalues that the method examines, descending.
         threshold: the level above which they count; None for a method that has no single level.
         converged: False if an iteration stopped before it settled.
+        reliable: for "adaptive", "dominant", "spatial" and "materials": False if the method's own
+            checks say that the count may be off by two or more. A note then says why.
         ending: for `adaptive`, whether the count ends at a clear "gap", or "fade"s into the noise,
             or stops at the "cap" that the bands allow and is a lower bound.
         order_range: for `adaptive`, the least and the greatest count that the data support.
@@ -52,6 +54,7 @@ class Estimate:
     eigenvalues: np.ndarray = field(repr=False)
     threshold: float | None = None
     converged: bool = True
+    reliable: bool | None = None
     ending: Literal["gap", "fade", "cap"] | None = None
     order_range: tuple[int, int] | None = None
     strengths_db: np.ndarray | None = field(default=None, repr=False)

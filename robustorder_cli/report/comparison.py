@@ -1,14 +1,13 @@
 """Table I: a column per cube and a row per method, in every format of `estimate`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import PurePath
+from textwrap import fill
 from typing import Any
 
-from rich import box
 from rich.cells import cell_len
-from rich.console import RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from robustorder_cli.core.methods.registry import METHODS
@@ -16,13 +15,9 @@ from robustorder_cli.report import csv_rows, json_entries
 from robustorder_cli.report.json_entries import Entry
 from robustorder_cli.report.text import latex_text, markdown_text, printable
 
-PURPOSES = {
-    "adaptive": "adaptive: dimensions above the noise, for denoising and dimension reduction.",
-    "dominant": "dominant: the few that hold most of the signal, a first guess for unmixing.",
-}
-# A longer name is folded, so that several cubes fit side by side.
-WIDEST_COLUMN = 26
-COLUMN_GAP = 3
+# These answer the question, so the terminal shows them first.
+ANSWERS = ("adaptive", "materials")
+COLUMN_GAP = "   "
 
 
 @dataclass(frozen=True)
@@ -46,19 +41,17 @@ class Comparison:
         """Return what each mark in the cells means."""
         results = [result for cube in self.cubes for result in cube.get("methods", {}).values()]
         endings = {result.get("ending") for result in results}
+        ranges = [result["order_range"] for result in results if _has_range(result)]
         meanings = {
-            "(a–b): the count fades into the noise, and could lie anywhere in that range.": (
-                "fade" in endings
-            ),
-            "≥: no floor of noise is left; there may be more, or if smoothed, fewer.": (
-                "cap" in endings
-            ),
-            "?: the iteration did not converge.": any(r.get("converged") is False for r in results),
+            "(a–b): the count has no sharp end, and could lie anywhere in that range.": ranges,
+            "≥: no floor of noise is left, so there may be more.": "cap" in endings,
+            "?: the count cannot be trusted; a note says why.": any(map(_is_doubtful, results)),
+            "n/a: the method does not apply to this data.": any("skipped" in r for r in results),
         }
         return [meaning for meaning, used in meanings.items() if used]
 
     def guide(self) -> list[str]:
-        lines = [purpose for name, purpose in PURPOSES.items() if name in self.methods]
+        lines = [f"{m}: {METHODS[m].purpose}." for m in self.methods if METHODS[m].purpose]
         if len(lines) < len(self.methods):
             lines.append(
                 "The other rows are published methods, for comparison."
@@ -67,32 +60,27 @@ class Comparison:
             )
         return lines + self.marks()
 
-    def tables(self, width: int) -> Iterator[RenderableType]:
-        """Yield as many tables as it takes to show every cube within the width, then the guide."""
-        labels, *columns = zip(*self.grid(), strict=True)
-        room = width - max(map(cell_len, labels))
-        group: list[tuple[str, ...]] = []
-        for column in columns:
-            if group and sum(_width(each) + COLUMN_GAP for each in [*group, column]) > room:
-                yield from (self._table(labels, group), Text())
-                group = []
-            group.append(column)
-        yield from (self._table(labels, group), Text())
-        yield Text("\n".join(self.guide()), style="dim")
-
-    def _table(self, labels: Sequence[str], columns: Sequence[Sequence[str]]) -> Table:
-        table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False)
-        table.add_column(no_wrap=True)
-        for name, *_ in columns:
-            table.add_column(Text(name), justify="right", overflow="fold", max_width=WIDEST_COLUMN)
-        first_method = len(labels) - len(self.methods)
-        for index, label in enumerate(labels[1:], 1):
-            table.add_row(
-                *(Text(column[index]) for column in (labels, *columns)),
-                style="bold" if label in PURPOSES else None,
-                end_section=index == first_method - 1,
-            )
-        return table
+    def table(self, width: int) -> Iterator[Text]:
+        """Yield the lines for a terminal. Names stay whole, so many cubes take several tables."""
+        answers = [name for name in ANSWERS if name in self.methods]
+        own = [name for name in self.methods if METHODS[name].purpose and name not in answers]
+        published = [name for name in self.methods if not METHODS[name].purpose]
+        ordered = replace(self, methods=[*answers, *published, *own])
+        names, bands, pixels, *counts = ordered.grid()
+        first = len(answers) + bool(self.reference)
+        sections = [[names], counts[:first], counts[first:], [bands, pixels]]
+        widths = [max(map(cell_len, column)) for column in zip(*self.grid(), strict=True)]
+        for group in _side_by_side(widths, width):
+            rule = "─" * (sum(widths[i] + len(COLUMN_GAP) for i in group) + widths[0])
+            for number, section in enumerate(filter(None, sections)):
+                yield from [Text(rule)] * bool(number)
+                for row in section:
+                    cells = [" " * (widths[i] - cell_len(row[i])) + row[i] for i in group]
+                    line = COLUMN_GAP.join([row[0].ljust(widths[0]), *cells])
+                    yield Text(line, style="bold" if row[0] in ANSWERS else "")
+            yield Text()
+        for line in ordered.guide():
+            yield Text(fill(line, width, subsequent_indent="  "), style="dim")
 
     def json(self) -> str:
         cubes = list(self.cubes)
@@ -102,12 +90,12 @@ class Comparison:
         return json_entries.as_json({"settings": settings, "cubes": cubes}) + "\n"
 
     def csv(self) -> str:
-        lines: list[list[Any]] = [csv_rows.csv_header(self.methods)]
-        lines += [csv_rows.csv_cells(cube, self.methods) for cube in self.cubes]
-        if self.reference:
-            for line, known in zip(lines, ["reference", *self.reference], strict=True):
-                line.append(known)
-        return "".join(map(csv_rows.csv_line, lines))
+        header = csv_rows.csv_header(self.methods, ["reference"] * bool(self.reference))
+        rows = [
+            csv_rows.csv_cells(cube) | {"reference": known}
+            for cube, known in zip_longest(self.cubes, self.reference)
+        ]
+        return "".join(map(csv_rows.csv_line, [header, *(map(row.get, header) for row in rows)]))
 
     def value(self) -> str:
         """A failed cube leaves an empty line, so that line i always belongs to cube i."""
@@ -143,8 +131,24 @@ def short_names(paths: Sequence[str]) -> list[str]:
     return [printable(PurePath(*each[-length:]).as_posix()) for each in parts]
 
 
-def _width(column: Sequence[str]) -> int:
-    return min(max(map(cell_len, column)), WIDEST_COLUMN)
+def _side_by_side(widths: Sequence[int], room: int) -> Iterator[list[int]]:
+    """Group the cubes' columns, from 1, so that each group fits beside the labels."""
+    group: list[int] = []
+    for index in range(1, len(widths)):
+        if group and widths[0] + sum(widths[i] + len(COLUMN_GAP) for i in [*group, index]) > room:
+            yield group
+            group = []
+        group.append(index)
+    yield group
+
+
+def _has_range(result: Entry) -> bool:
+    low, high = result.get("order_range", (0, 0))
+    return low < high and result.get("ending") != "cap"
+
+
+def _is_doubtful(result: Entry) -> bool:
+    return result.get("reliable") is False or result.get("converged") is False
 
 
 def _number(value: int | None) -> str:
@@ -154,8 +158,8 @@ def _number(value: int | None) -> str:
 def _cell(cube: Entry, method: str) -> str:
     result = cube.get("methods", {}).get(method, {})
     if result.get("order") is None:
-        return "failed"
-    text = f"{result['order']}{'' if result['converged'] else '?'}"
-    if result.get("ending") == "fade":
+        return "n/a" if "skipped" in result else "failed"
+    text = f"{result['order']}{'?' * _is_doubtful(result)}"
+    if _has_range(result):
         return "{} ({}–{})".format(text, *result["order_range"])
     return f"≥{text}" if result.get("ending") == "cap" else text

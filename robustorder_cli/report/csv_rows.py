@@ -4,30 +4,40 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
+from robustorder_cli.core.methods.registry import FIRST_METHODS
 from robustorder_cli.report import json_entries
 from robustorder_cli.report.json_entries import Entry
 from robustorder_cli.report.text import csv_path, csv_text
 
-
-def csv_header(methods: Sequence[str]) -> list[str]:
-    return ["path", "status", "bands", "pixels", *methods, "error", "notes"]
+DETAILS = {"adaptive": ("low", "high", "ending"), "materials": ("low", "high")}
 
 
-def csv_cells(entry: Entry, methods: Sequence[str]) -> list[str | int | None]:
-    notes = json_entries.notes(entry)
-    adaptive = entry.get("methods", {}).get("adaptive", {})
-    if adaptive.get("ending") == "fade":
-        low, high = adaptive["order_range"]
+def csv_header(methods: Sequence[str], extra: Sequence[str] = ()) -> list[str]:
+    """Released columns keep their places, so each new one goes at the end, after `extra`."""
+    first = [name for name in methods if name in FIRST_METHODS]
+    later = [name for name in methods if name not in FIRST_METHODS]
+    details = [f"{name}_{key}" for name in DETAILS if name in methods for key in DETAILS[name]]
+    opening, closing = ["path", "status", "bands", "pixels"], ["error", "notes", *extra]
+    return [*opening, *first, *closing, *later, "unreliable", *details]
+
+
+def csv_cells(entry: Entry) -> dict[str, str | int | None]:
+    """Return the cells by column. Those of a failed cube or method are left out."""
+    notes, results = json_entries.notes(entry), entry.get("methods", {})
+    if results.get("adaptive", {}).get("ending") == "fade":
+        low, high = results["adaptive"]["order_range"]
         notes.append(f"adaptive: the count fades into the noise between {low} and {high}")
-    return [
-        csv_path(entry["path"]),
-        entry["status"],
-        entry.get("bands"),
-        entry.get("pixels"),
-        *(json_entries.order(entry, method) for method in methods),
-        csv_text(" | ".join(json_entries.problems(entry))),
-        csv_text(" | ".join(notes)),
-    ]
+    cells = {
+        "path": csv_path(entry["path"]),
+        **{key: entry.get(key) for key in ("status", "bands", "pixels")},
+        "error": csv_text(" | ".join(json_entries.problems(entry))),
+        "notes": csv_text(" | ".join(notes)),
+        "unreliable": " ".join(json_entries.unreliable(entry)),
+    }
+    for name, result in results.items():
+        cells[name], cells[f"{name}_ending"] = result["order"], result.get("ending")
+        cells[f"{name}_low"], cells[f"{name}_high"] = result.get("order_range", (None, None))
+    return cells
 
 
 def csv_line(cells: Iterable[str | int | None]) -> str:

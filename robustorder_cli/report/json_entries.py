@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import TYPE_CHECKING, Any
 
-from robustorder_cli.errors import MethodError
+from robustorder_cli.errors import MethodError, NotApplicableError
 from robustorder_cli.messages import worded
 from robustorder_cli.report.text import note_texts
 from robustorder_cli.version import __version__
@@ -37,7 +37,9 @@ def skipped_entry(path: str, reason: str) -> Entry:
     return {"path": path, "status": "skipped", "notes": [worded(reason, in_terminal=True)]}
 
 
-def cube_entry(path: str, samples: Samples, results: Mapping[str, Estimate | MethodError]) -> Entry:
+def cube_entry(
+    path: str, samples: Samples, results: Mapping[str, Estimate | MethodError], implied: Set[str]
+) -> Entry:
     return {
         "path": path,
         "status": "ok",
@@ -47,14 +49,16 @@ def cube_entry(path: str, samples: Samples, results: Mapping[str, Estimate | Met
         "band_numbers": samples.calibration.band_numbers.tolist(),
         "wavelengths": numbers(samples.calibration.wavelengths),
         "methods": {
-            name: _method_entry(result, len(samples.notes)) for name, result in results.items()
+            name: _method_entry(result, len(samples.notes), name in implied)
+            for name, result in results.items()
         },
     }
 
 
-def _method_entry(result: Estimate | MethodError, shared_notes: int) -> Entry:
+def _method_entry(result: Estimate | MethodError, shared_notes: int, implied: bool) -> Entry:
     if isinstance(result, MethodError):
-        return {"order": None, "error": worded(result.message, in_terminal=True)}
+        key = "skipped" if implied and isinstance(result, NotApplicableError) else "error"
+        return {"order": None, key: worded(result.message, in_terminal=True)}
     entry: Entry = {
         "order": result.order,
         "threshold": result.threshold,
@@ -62,8 +66,8 @@ def _method_entry(result: Estimate | MethodError, shared_notes: int) -> Entry:
         "converged": result.converged,
         "notes": list(result.notes[shared_notes:]),
     }
-    if result.order_range:
-        entry |= {"ending": result.ending, "order_range": list(result.order_range)}
+    own = {"reliable": result.reliable, "ending": result.ending, "order_range": result.order_range}
+    entry |= {key: value for key, value in own.items() if value is not None}
     if result.noise:
         entry["strengths_db"] = numbers(result.strengths_db)
         entry["noise"] = {
@@ -85,6 +89,12 @@ def problems(entry: Entry) -> list[str]:
 def notes(entry: Entry) -> list[str]:
     """Return the cube's notes, and then its methods'."""
     return [*entry.get("notes", []), *_by_method(entry, lambda result: result.get("notes", []))]
+
+
+def unreliable(entry: Entry) -> list[str]:
+    """Return the methods whose own checks failed."""
+    results = entry.get("methods", {})
+    return [name for name, result in results.items() if result.get("reliable") is False]
 
 
 def _by_method(entry: Entry, messages: Callable[[Entry], list[str]]) -> list[str]:

@@ -12,6 +12,7 @@ import pytest
 
 from robustorder_cli import simulate
 from robustorder_cli.batch.job import Batch, Listener, run_batch
+from robustorder_cli.core.methods.registry import choose_methods
 from robustorder_cli.options.request import Request
 
 COMMAND = [sys.executable, "-m", "robustorder_cli", "batch"]
@@ -49,6 +50,7 @@ def running(words, **options):
 def job(folder, out, *, methods=("fp",), options=None, heard=None, **flags):
     """Run the job in this process. `heard` collects its entries and notes."""
     request, hear = Request.of(options or {}), ([] if heard is None else heard).append
+    methods = choose_methods(methods)
     batch = Batch(folders=[str(folder)], out=Path(out), request=request, methods=methods, **flags)
     return run_batch(batch, Listener(hear, hear, lambda done, total: None))
 

@@ -31,7 +31,8 @@ def test_the_table_has_a_column_per_cube_and_a_row_per_method():
     assert {"reference 16 –", "bands 200 100", "AIC 199 99"} <= set(lines)
     found = estimate(INDIAN_PINES)
     assert "adaptive {} ({}–{}) 5".format(found.order, *found.order_range) in lines
-    assert all(word in result.stdout for word in ("denoising", "unmixing", "fades"))
+    assert all(word in result.stdout for word in ("denoising", "no sharp end"))
+    assert lines[2:4] == ["reference 16 –", next(x for x in lines if x.startswith("adaptive"))]
     assert "\x1b" not in result.stdout + result.stderr
 
 
@@ -41,6 +42,12 @@ def test_many_cubes_and_methods_fit_eighty_columns(small, monkeypatch):
     text = run("estimate", *map(small, names), "--method", "all").stdout
     assert max(map(len, text.splitlines())) <= 80
     assert all(name in text for name in names)
+
+
+def test_a_name_is_never_broken(small, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    names = ["ang20160910t185702_2rdn_img_corrected.npy", f"{'long' * 25}.npy", "x.npy"]
+    assert {*names} <= {*run("estimate", *map(small, names), "-m", "aic").stdout.split()}
 
 
 def test_json_follows_the_contract():

@@ -1,4 +1,4 @@
-"""`adaptive` and `dominant`, the two readings of one split into sources and noise."""
+"""`adaptive`: the dimensions above the noise."""
 
 from typing import Literal
 
@@ -62,30 +62,3 @@ def _ending(split: Separation) -> tuple[Literal["gap", "fade", "cap"], tuple[int
     if possible == order and order - certain <= fits:
         return "gap", (order, order)
     return "fade", (certain, possible)
-
-
-def fewest_holding(energies: np.ndarray, share: float) -> int:
-    """Return how many of the descending energies it takes to hold a share of their sum.
-
-    >>> fewest_holding(np.array([90.0, 9.0, 1.0]), 0.95)
-    2
-    """
-    left = np.cumsum(energies[::-1])[::-1]
-    return int(np.sum(left > (1 - share) * energies.sum()))
-
-
-def dominant(statistics: Statistics) -> Estimate:
-    """Count the fewest directions that hold `energy` of the signal, in the cube's own units.
-
-    The signal is the low-rank part of the robust scatter, so neither spikes nor noise add to it.
-    """
-    split = statistics.separation
-    amplitudes = np.sqrt(split.values[: split.order] - 1)
-    signal = lower_inverse(statistics.noise_whitener) @ split.vectors[:, : split.order] * amplitudes
-    energies = np.zeros(statistics.bands)
-    energies[: split.order] = np.linalg.svd(signal, compute_uv=False) ** 2
-    return Estimate(
-        order=fewest_holding(energies, statistics.settings.energy),
-        eigenvalues=energies,
-        converged=statistics.scatter(0.0).converged and split.settled,
-    )

@@ -15,6 +15,15 @@ class Method(NamedTuple):
     alias: str | None = None
     # The settings that hold the α of each scatter it uses; "tyler" is α = 0.
     scatters: tuple[str, ...] = ()
+    # What the count is for. Our own methods have one, and they also say if they are `reliable`.
+    purpose: str = ""
+
+
+class MethodChoice(NamedTuple):
+    """`implied` came by default or under "all", so they are skipped where they cannot apply."""
+
+    names: tuple[str, ...]
+    implied: frozenset[str] = frozenset()
 
 
 METHODS = {
@@ -24,43 +33,69 @@ METHODS = {
         Method("fp", "paper", "M2 fp", "m2", ("alpha", "whitening_alpha")),
         Method("unwhitened", "paper", "M3 unwhitened", "m3", ("alpha",)),
         Method("aic", "classical", "AIC"),
-        Method("adaptive", "adaptive", "adaptive", None, ("tyler",)),
-        Method("dominant", "adaptive", "dominant", None, ("tyler",)),
+        Method(
+            "adaptive",
+            "adaptive",
+            "adaptive",
+            None,
+            ("tyler",),
+            "dimensions above the noise, for denoising and dimension reduction",
+        ),
+        Method(
+            "dominant",
+            "dominant",
+            "dominant",
+            None,
+            ("tyler",),
+            "the few that hold most of the signal",
+        ),
         Method("mdl", "classical", "MDL"),
         Method("hysime", "classical", "HySime"),
         Method("hfc", "classical", "HFC"),
         Method("nwhfc", "classical", "NWHFC"),
     )
 }
-DEFAULT_METHODS = tuple(METHODS)[:6]
+# Programs rely on these two lists: the default of `compare`, and the CSV's columns before `error`.
+COMPARED_METHODS = ("scm", "fp", "unwhitened", "aic", "adaptive", "dominant")
+FIRST_METHODS = (*COMPARED_METHODS, "mdl", "hysime", "hfc", "nwhfc")
+DEFAULT_METHODS = COMPARED_METHODS
 CHOICES = (
     "".join(f"{m.name}{f' ({m.alias})' * bool(m.alias)}, " for m in METHODS.values()) + "or all"
 )
 
 
-def method_names(words: str | Iterable[str] | None) -> tuple[str, ...]:
+def _words(words: str | Iterable[str]) -> list[str]:
+    listed = words if isinstance(words, Iterable) and not isinstance(words, str) else [words]
+    return list(filter(None, map(str.strip, ",".join(map(str, listed)).split(","))))
+
+
+def choose_methods(words: str | Iterable[str] | None) -> MethodChoice:
     """Return the main names of methods given by name or alias, each once, in the order given.
 
-    >>> method_names(["M2,aic", "fp"])
-    ('fp', 'aic')
+    >>> choose_methods(["M2,aic", "fp"])
+    MethodChoice(names=('fp', 'aic'), implied=frozenset())
     """
     if words is None:
-        return DEFAULT_METHODS
-    known = {word: (m.name,) for m in METHODS.values() for word in (m.name, m.alias) if word}
-    listed = words if isinstance(words, Iterable) and not isinstance(words, str) else [words]
+        return MethodChoice(DEFAULT_METHODS, frozenset(DEFAULT_METHODS))
+    known = {word: m.name for m in METHODS.values() for word in (m.name, m.alias) if word}
     names: list[str] = []
-    for word in filter(None, map(str.strip, ",".join(map(str, listed)).split(","))):
-        if word.lower() != "all" and word.lower() not in known:
+    named = set()
+    for word in _words(words):
+        if word.lower() == "all":
+            names += METHODS
+        elif word.lower() in known:
+            names.append(known[word.lower()])
+            named.add(names[-1])
+        else:
             raise OptionError(f"unknown method {word!r}; choose from {CHOICES}")
-        names += known.get(word.lower(), METHODS)
     if not names:
         raise OptionError(f"no method was named; choose from {CHOICES}")
-    return tuple(dict.fromkeys(names))
+    return MethodChoice(tuple(dict.fromkeys(names)), frozenset(names) - named)
 
 
 def single_method(word: str) -> str:
     """Return the main name of exactly one method."""
-    names = method_names([word])
+    names = choose_methods([word]).names
     if len(names) > 1:
         raise OptionError(f"{word!r} names {len(names)} methods, and only one is taken here")
     return names[0]

@@ -7,7 +7,7 @@ from importlib import import_module
 
 import numpy as np
 
-from robustorder_cli.core.methods.adaptive import fewest_holding
+from robustorder_cli.core.methods.dominant import fewest_holding
 from robustorder_cli.core.methods.registry import METHODS
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
@@ -44,7 +44,7 @@ def run_method(name: str, statistics: Statistics) -> Estimate:
         estimate = function(statistics) if rank is None else _noise_free(name, statistics, rank)
     if not estimate.converged:
         note = "the iteration did not converge, so the count may be off; many pixels may be alike"
-        estimate = replace(estimate, _notes=(*estimate._notes, Note(Kind.CAUTION, note)))
+        estimate = replace(estimate, _notes=(*estimate._notes, Note(Kind.UNRELIABLE, note)))
     return replace(estimate, method=name, bands=statistics.bands, pixels=statistics.pixels)
 
 
