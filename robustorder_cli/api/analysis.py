@@ -71,9 +71,15 @@ class Analysis:
     @classmethod
     def of(cls, cube: Cube, request: Request, methods: Iterable[str]) -> Self:
         samples, settings = prepare(cube, request), request.settings
-        alphas = alphas_of(methods, settings)
-        rank, originals = samples.noise_free_rank, samples.originals
-        statistics = Statistics(samples.blocks, samples.moments, settings, rank, alphas, originals)
+        statistics = Statistics(
+            samples.blocks,
+            samples.moments,
+            settings,
+            noise_free_rank=samples.noise_free_rank,
+            expected_alphas=alphas_of(methods, settings),
+            grid=samples.grid if cube.is_image else None,
+            originals=samples.originals,
+        )
         return cls(samples, statistics, request)
 
     def run(self, method: str) -> Estimate:

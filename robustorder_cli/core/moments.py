@@ -32,8 +32,12 @@ class Moments:
         return type(self)(self.mean[kept], self.second[np.ix_(kept, kept)], pilot)
 
 
+def pilot_size(bands: int) -> int:
+    return max(PILOT_PIXELS, PILOT_PIXELS_PER_BAND * bands)
+
+
 def measure_moments(blocks: Blocks) -> Moments:
-    size = max(PILOT_PIXELS, PILOT_PIXELS_PER_BAND * blocks.bands)
+    size = pilot_size(blocks.bands)
     share = float(np.clip(PILOT_SHARE, size / blocks.pixels, 2 * size / blocks.pixels))
 
     def measure(index: int, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustorder_cli.core.algebra import adjoint, congruence, eigenpairs, lower_inverse
+from robustorder_cli.core.algebra import adjoint, congruence, eigenpairs
 from robustorder_cli.core.statistics import Statistics
 
 
@@ -30,16 +30,15 @@ class Projection:
 def project(statistics: Statistics, order: int) -> Projection:
     """Return the leading components after whitening, each with noise of unit variance."""
     if statistics.noise_free_rank is None:
-        whitener, vectors = statistics.noise_whitener, statistics.separation.vectors[:, :order]
-        counted = min(order, statistics.separation.order)
+        filters, loadings = statistics.model.components(order)
+        counted = min(order, statistics.model.order)
     else:
-        whitener, vectors = np.eye(statistics.bands), eigenpairs(statistics.second)[1][:, :order]
+        filters = loadings = eigenpairs(statistics.second)[1][:, :order]
         counted = 0
-    root = lower_inverse(whitener)
     # An eigenvector's sign is arbitrary; fix it, so that a run can be repeated anywhere.
-    peaks = np.take_along_axis(root @ vectors, np.abs(root @ vectors).argmax(0)[None], 0)
-    vectors = vectors * (np.abs(peaks) / peaks)
-    filters = adjoint(vectors) @ whitener
+    peaks = np.take_along_axis(loadings, np.abs(loadings).argmax(0)[None], 0)
+    signs = np.abs(peaks) / peaks
+    filters, loadings = adjoint(filters * signs), loadings * signs
 
     # Components asked for beyond the count are wanted as they are.
     shrinkage = np.eye(order, dtype=filters.dtype)
@@ -47,4 +46,4 @@ def project(statistics: Statistics, order: int) -> Projection:
     shrinkage[:counted, :counted] = axes * (1 - 1 / np.maximum(powers, 1)) @ adjoint(axes)
     mean = statistics.moments.mean
     origin = mean * statistics.settings.center
-    return Projection(origin, filters, root @ vectors, filters @ (mean - origin), shrinkage)
+    return Projection(origin, filters, loadings, filters @ (mean - origin), shrinkage)

@@ -1,15 +1,16 @@
 """The costly quantities that the methods share, each computed once, when first asked for."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.factor_fit import Separation
-from robustorder_cli.core.adaptive.search import separate
+from robustorder_cli.core.adaptive.model import SignalModel, fit_model
+from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
 from robustorder_cli.core.algebra import eigenvalues
 from robustorder_cli.core.blocks import Blocks
+from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.moments import Moments
 from robustorder_cli.core.scatter import Scatter, fit_scatters
 from robustorder_cli.errors import MethodError
@@ -28,8 +29,10 @@ class Statistics:
     noise_free_rank: int | None = None
     # The α of every scatter that will be asked for, so that they share each read of the pixels.
     expected_alphas: Iterable[float] = ()
-    # How many different spectra the pixels hold, if most are copies, as in an enlarged image.
-    originals: int | None = None
+    # None for a list of spectra.
+    grid: Grid | None = None
+    # True for the first of each set of equal pixels; None if no copy was seen.
+    originals: np.ndarray | None = None
     _scatters: dict[float, Scatter] = field(default_factory=dict)
 
     @property
@@ -55,15 +58,15 @@ class Statistics:
         return np.maximum(eigenvalues(self.second), 0)
 
     @cached_property
-    def separation(self) -> Separation:
-        pixels = self.originals or self.pixels
-        return separate(self.scatter(0.0).matrix, pixels, self.settings.false_alarm)
-
-    @cached_property
-    def noise_whitener(self) -> np.ndarray:
-        """The W of `separation` for the median pixel. Spikes move Tyler's scale, a mean."""
-        typical = float(np.median(self.scatter(0.0).distances))
-        return self.separation.predictor.whitener / np.sqrt(typical)
+    def model(self) -> SignalModel:
+        """The sources and the noise that `adaptive` finds. Copies would count as sources."""
+        self.require_pixels()
+        blocks, keep = self._centred(self.blocks), self.originals
+        if keep is None:
+            pixels = RobustPixels(blocks, self.grid, self.scatter(0.0))
+        else:
+            pixels = RobustPixels.fitted(blocks.subset(keep), self.grid and self.grid.subset(keep))
+        return fit_model(pixels, self.pixels - pixels.blocks.pixels, self.settings.false_alarm)
 
     def require_pixels(self, alpha: float = 0.0) -> None:
         """Raise MethodError unless c(1+α) < 1."""
@@ -91,8 +94,6 @@ class Statistics:
         return self._scatters[alpha]
 
     def _centred(self, blocks: Blocks) -> Blocks:
-        def load(index: int) -> np.ndarray:
-            block = blocks.load(index)
-            return block - self.moments.mean.astype(block.dtype)
-
-        return replace(blocks, load=load) if self.settings.center else blocks
+        if not self.settings.center:
+            return blocks
+        return blocks.changed(lambda block, _: block - self.moments.mean.astype(block.dtype))

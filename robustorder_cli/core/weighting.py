@@ -45,9 +45,14 @@ class Weighting:
 
     def moment(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return Σᵢ u(qᵢ) zᵢzᵢᴴ and the qᵢ."""
+        weighted, distances = self.weighted(pixels)
+        return gram(weighted), distances
+
+    def weighted(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the √u(qᵢ) zᵢ and the qᵢ."""
         whitened, distances = self._whiten(pixels)
         whitened *= np.sqrt(weight(distances, self.alpha))[:, None]
-        return gram(whitened), distances
+        return whitened, distances
 
     def _whiten(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return z, as pixels × bands, and q."""

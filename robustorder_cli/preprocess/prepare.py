@@ -1,10 +1,12 @@
 """The five steps from a cube to its samples, in order."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from robustorder_cli.core.blocks import Blocks
+from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.moments import Moments, measure_moments
 from robustorder_cli.core.threads import ordered_map, single_threaded_blas
 from robustorder_cli.errors import InputError, NotACubeError
@@ -53,8 +55,15 @@ class Samples:
     dropped_bands: dict[str, np.ndarray]
     dropped_pixels: dict[str, int]
     notes: tuple[Note, ...]
-    # How many different spectra the pixels hold, if most are copies.
-    originals: int | None = None
+    # True for the first of each set of equal samples; None if no copy was seen.
+    originals: np.ndarray | None = None
+
+    @cached_property
+    def grid(self) -> Grid:
+        """Each sample's row and column within the area."""
+        places = map(self.reader.local, self.reader.windows)
+        parts = [np.argwhere(self.valid[r, c]) + np.array([r.start, c.start]) for r, c in places]
+        return Grid(np.concatenate(parts, dtype=np.int32).T.copy())
 
     def scaled(self, window: Window) -> np.ndarray:
         """Return the window's valid pixels in physical units, before binning."""
@@ -64,11 +73,8 @@ class Samples:
 
     def as_image(self, values: np.ndarray) -> np.ndarray:
         """Lay one value per sample out over the area, with NaN elsewhere."""
-        image, start = np.full(self.valid.shape, np.nan, np.float32), 0
-        for place in map(self.reader.local, self.reader.windows):
-            count = int(self.valid[place].sum())
-            image[place][self.valid[place]] = values[start : start + count]
-            start += count
+        image = np.full(self.valid.shape, np.nan, np.float32)
+        image[tuple(self.grid.lines)] = values
         return image
 
 
@@ -92,7 +98,15 @@ def prepare(cube: Cube, request: Request) -> Samples:
             screening.run()
         if len(padding) or distinct < min(screening.pixels, _pixels_needed(samples)):
             samples = _measure(screening, selection.bin, center, min(distinct, screening.pixels))
-        return replace(samples, originals=distinct) if 2 * distinct < screening.pixels else samples
+        has_copies = len(np.unique(keys)) < len(keys)
+        return replace(samples, originals=_originals(samples.blocks)) if has_copies else samples
+
+
+def _originals(blocks: Blocks) -> np.ndarray | None:
+    keys = np.concatenate(list(blocks.sweep("copies", lambda _, x: dependence.fingerprints(x))))
+    first = np.zeros(len(keys), bool)
+    first[np.unique(keys, return_index=True)[1]] = True
+    return None if first.all() else first
 
 
 def _pixels_needed(samples: Samples) -> float:
@@ -168,9 +182,8 @@ def _blocks(screening: Screening, calibration: Calibration) -> Blocks:
         return Blocks.of(list(ordered_map(load, range(len(windows)))), screening.progress)
     return Blocks(
         load=load,
-        count=len(windows),
+        sizes=[int(valid[reader.local(window)].sum()) for window in windows],
         bands=len(calibration.kept),
-        pixels=screening.pixels,
         in_memory=False,
         progress=screening.progress,
     )

@@ -22,7 +22,7 @@ def test_a_mixed_archive_gets_one_row_per_cube(tmp_path):
     assert (done.returncode, done.stdout) == (1, "")
     assert statuses(out) == [("cut.mat", "error"), ("cube.npy", "ok"), ("pair.hdr", "ok")]
     cut, cube, pair = rows_of(out)
-    assert ",".join(cube) == "path,status,bands,pixels,fp,aic,error,notes,record"
+    assert ",".join(cube) == "path,status,bands,pixels,fp,aic,error,notes,record,unreliable"
     assert (cube["bands"], cube["pixels"], cube["fp"], pair["fp"]) == ("16", "400", "4", "2")
     assert f"error: cut.mat: {cut['error']}" in done.stderr
     assert "labels.npy: skipped" in done.stderr and "README: skipped" in done.stderr

@@ -63,7 +63,7 @@ def test_a_cube_is_known_under_any_spelling(archive, unbroken, out, monkeypatch)
     (out.parent / "link").symlink_to(archive)
     monkeypatch.chdir(archive)
     for folder in (".", f"../{archive.name}/", out.parent / "link", "é2.npy"):
-        assert job(folder, out, resume=True) == (4, 0, 4, 0)
+        assert job(folder, out, resume=True) == (4, 0, 4, 0, 0)
     assert out.read_bytes() == unbroken[out.suffix]
 
 
@@ -99,7 +99,7 @@ def test_a_mask_is_known_by_its_pixels(archive, tmp_path):
     np.save(mask, np.tri(20, dtype="u1"))
     job(archive, out, options={"mask": mask})
     shutil.move(mask, moved)
-    assert job(archive, out, resume=True, options={"mask": moved}) == (4, 0, 4, 0)
+    assert job(archive, out, resume=True, options={"mask": moved}) == (4, 0, 4, 0, 0)
     np.save(mask, np.tri(20, dtype="u1").T)
     with pytest.raises(OutputError, match="marked other pixels"):
         job(archive, out, resume=True, options={"mask": mask})

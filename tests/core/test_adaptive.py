@@ -6,7 +6,7 @@ from scipy.linalg import block_diag, toeplitz
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from robustorder_cli import compare, estimate, simulate
-from robustorder_cli.core.adaptive.noise_model import fit_predictor
+from robustorder_cli.core.adaptive.predictor import fit_predictor, windows_of
 from robustorder_cli.core.algebra import congruence
 from robustorder_cli.io.reading import open_cube
 from tests.helpers import INDIAN_PINES
@@ -114,8 +114,8 @@ def test_white_noise_needs_no_lags():
 def test_the_predictor_whitens_an_exact_covariance(coefficient):
     gains = np.linspace(1, 50, 30)
     noise = toeplitz(coefficient ** np.arange(30)) * np.outer(gains, gains)
-    found = fit_predictor(noise, 4, 1e-12)
-    np.testing.assert_allclose(congruence(found.whitener, noise), np.eye(30), atol=1e-6)
+    found = fit_predictor(windows_of(noise, 4), 1e-12)
+    np.testing.assert_allclose(congruence(found.whiten(np.eye(30)), noise), np.eye(30), atol=1e-6)
     np.testing.assert_allclose(found.correlations, [abs(coefficient), 0, 0, 0], atol=1e-6)
 
 

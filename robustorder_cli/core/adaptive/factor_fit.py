@@ -1,172 +1,124 @@
-"""Fitting Σ = low rank + Ψ for a given rank, on m × m matrices only."""
+"""Fitting Σ = LLᴴ + Ψ and the rank r of L, on m × m matrices only.
+
+A count gives the rank to fit, and a fit gives the next count, until the two agree.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.noise_model import Predictor, fit_predictor
-from robustorder_cli.core.adaptive.rank_test import Count, count_sources
-from robustorder_cli.core.algebra import (
-    adjoint,
-    congruence,
-    eigenpairs,
-    eigenvalues,
-    lower_inverse,
+from robustorder_cli.core.adaptive.coherence import Coherence
+from robustorder_cli.core.adaptive.predictor import (
+    Predictor,
+    fit_predictor,
+    local_predictor,
+    low_rank_windows,
+    windows_of,
 )
+from robustorder_cli.core.adaptive.rank_test import RankTest, rank_test
+from robustorder_cli.core.algebra import adjoint, eigenpairs, precision
 
-# Resampled noise needs long predictors; with few bands, long ones would swallow the sources.
-MOST_LAGS = 16
-BANDS_PER_LAG = 12
-START_LAGS = 4
-BANDS_PER_START_LAG = 40
-# Cutting P to a band can leave it indefinite; a ridge lifts it to this smallest eigenvalue.
-START_FLOOR = 0.02
-# In each opening round, the noise may grow by this factor towards the eigenvalues above it.
-OPENING_ROUNDS, MOST_OPENING_ROUNDS = 3, 8
-OPENING_GROWTH = 2.0
-# The rounds go on while the number of eigenvalues this far up still shrinks by this factor.
-CROWD_RATIO, CROWD_SHRINKS = 3.0, 0.85
-# Eigenvalues past this many times the noise pull on it less and less.
-OPENING_REACH = 10.0
-# The spread of the noise eigenvalues also scales the shrinkage, up to this factor.
-LARGEST_DISPERSION = 4.0
-# With fewer bands, more of the noise hides behind the sources, and the refit takes longer.
-REFITS, REFIT_BANDS = 6, 100
+# Resampled noise needs long predictors; with few bands, long ones would absorb the sources.
+MOST_LAGS, BANDS_PER_LAG = 16, 12
+# With fewer bands, more of the noise lies along the sources, and EM needs more steps.
+STEPS, STEP_BANDS = 6, 100
 MOMENTUM = 0.8
-# A step of 3 dB between neighbours is a gap, and 3 dB over the threshold is beyond doubt.
-CLEAR_RATIO = 2.0
+FEWEST_COUNTS, MOST_COUNTS = 3, 10
+LARGEST_DISPERSION = 4.0
+# A misfit e spreads the noise as if there were only 1/e² pixels per band.
+LARGEST_MISFIT = 0.55
 
 
 @dataclass(frozen=True, eq=False)
-class Separation:
-    """The eigenpairs of WΣWᴴ, descending, and their count. The noise has unit power."""
+class FactorFit:
+    """The eigenpairs of WΣWᴴ, descending, and their test. The noise has unit power."""
 
     predictor: Predictor
     values: np.ndarray
     vectors: np.ndarray
-    count: Count
-    settled: bool = True
+    test: RankTest
+    converged: bool = True
 
     @property
     def order(self) -> int:
-        return self.count.order
+        return self.test.order
 
     @property
     def threshold(self) -> float:
-        return float(self.count.thresholds[self.order])
+        return float(self.test.thresholds[self.order])
 
     @property
     def misfit(self) -> float:
-        return float(self.count.misfits[self.order])
+        return float(self.test.misfits[self.order])
 
     @property
     def dispersion(self) -> float:
-        return float(self.count.dispersions[self.order])
+        return float(self.test.dispersions[self.order])
 
     @property
-    def has_gap(self) -> bool:
-        order, values = self.order, self.values
-        return bool(order and values[order - 1] > CLEAR_RATIO * values[order])
+    def has_floor(self) -> bool:
+        """False if the count is at its cap, or what it leaves is unlike any noise."""
+        return self.order < self.test.cap and self.misfit < LARGEST_MISFIT
 
-    def clearance(self, order: int) -> float:
-        """Return how far component `order`, from 1, stands above its threshold, as a logarithm."""
-        return float(np.log(self.values[order - 1] / self.count.thresholds[order]))
+    def filters(self, count: int) -> np.ndarray:
+        """Return F = WᴴV, bands × count: the leading components are Fᴴy."""
+        return self.predictor.whiten(self.vectors[:, :count], adjoint=True)
 
 
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """Σ, with its bands scaled so that P = Σ⁻¹ has a unit diagonal."""
+def fit_factors(
+    scatter: np.ndarray, pixels: int, false_alarm: float, coherence: Coherence | None = None
+) -> FactorFit:
+    """Split Σ, which rests on so many pixels. `coherence` adds to the first loadings."""
+    bands = len(scatter)
+    lags = int(np.clip(bands // BANDS_PER_LAG, 1 + (bands > BANDS_PER_LAG), MOST_LAGS))
+    windows = windows_of(scatter, lags)
 
-    scatter: np.ndarray
-    pixels: int
-    false_alarm: float
-
-    @property
-    def bands(self) -> int:
-        return len(self.scatter)
-
-    @property
-    def lags(self) -> int:
-        return int(
-            np.clip(self.bands // BANDS_PER_LAG, 1 + (self.bands > BANDS_PER_LAG), MOST_LAGS)
-        )
-
-    def start(self, inverse: np.ndarray) -> Predictor:
-        """Return the model of a band of P, which sources hardly change however strong they are."""
-        index = np.arange(self.bands)
-        width = np.clip(self.bands // BANDS_PER_START_LAG, 1, START_LAGS)
-        band = inverse * (np.abs(index - index[:, None]) <= width)
-        band += max(0, START_FLOOR - eigenvalues(band)[-1]) * np.eye(self.bands)
-        whitener = adjoint(np.linalg.cholesky(band[::-1, ::-1])[::-1, ::-1])
-        return Predictor(whitener, self.bands, np.zeros(0))
-
-    def opened(self, predictor: Predictor) -> Predictor:
-        """Let the model grow towards the eigenvalues above the noise, before any is counted.
-
-        After the start, strongly correlated noise leaves a crowd of them, which would stay once
-        counted. The growth swallows a crowd, but does little to a few sources.
-        """
-        crowd = self.bands
-        for done in range(MOST_OPENING_ROUNDS):
-            values, vectors = eigenpairs(congruence(predictor.whitener, self.scatter))
-            floor = np.median(values)
-            before, crowd = crowd, int(np.sum(values > CROWD_RATIO * floor))
-            if done >= OPENING_ROUNDS and crowd >= CROWD_SHRINKS * before:
-                break
-            values = np.maximum(values, floor * np.finfo(float).eps)
-            pull = OPENING_GROWTH * (OPENING_REACH * floor / values) ** 0.25
-            clipped = np.minimum(values, floor * np.clip(pull, 1, OPENING_GROWTH))
-            root = lower_inverse(predictor.whitener) @ vectors * np.sqrt(clipped)
-            lags = min(self.lags, START_LAGS)
-            predictor = fit_predictor(root @ adjoint(root), lags, 2 / self.pixels)
-        return predictor
-
-    def counted(self, predictor: Predictor) -> Separation:
-        values, vectors = eigenpairs(congruence(predictor.whitener, self.scatter))
+    def counted(predictor: Predictor) -> FactorFit:
+        values, vectors = eigenpairs(predictor.whiten(adjoint(predictor.whiten(scatter))))
         values = np.maximum(values, values[0] * np.finfo(float).eps)
-        is_complex = np.iscomplexobj(self.scatter)
-        count = count_sources(
-            values, self.pixels, predictor.parameters, self.false_alarm, is_complex
-        )
-        floor = count.floors[count.order]
-        return Separation(
-            replace(predictor, whitener=predictor.whitener / np.sqrt(floor)),
-            values / floor,
-            vectors,
-            replace(
-                count,
-                floors=count.floors / floor,
-                edges=count.edges / floor,
-                thresholds=count.thresholds / floor,
-            ),
-        )
+        settings = (pixels, predictor.parameters, false_alarm, np.iscomplexobj(scatter))
+        test = rank_test(values, *settings)
+        floor = test.floors[test.order]
+        unit = rank_test(values / floor, *settings)
+        return FactorFit(predictor.scaled(floor**-0.5), values / floor, vectors, unit)
 
-    def refit(self, state: Separation, order: int) -> Separation:
-        """Fit the noise with `order` components taken out, then count again.
-
-        This is EM with momentum. Each step follows the leading eigenvectors by one product with
-        Σ, in place of a full decomposition.
-        """
-        dispersion = np.clip(state.dispersion, 1, LARGEST_DISPERSION)
-        variance = dispersion / (self.pixels - order)
-        whitener, basis = state.predictor.whitener, state.vectors[:, :order]
-        steps = int(REFITS * max(1, REFIT_BANDS / self.bands)) if order else 1
-        before = None
-        for _ in range(steps):
-            filters = adjoint(whitener) @ basis
-            loadings = self.scatter @ filters
-            powers, rotation = np.linalg.eigh(adjoint(filters) @ loadings)
-            loadings = loadings @ rotation / powers
-            signal = loadings * np.maximum(powers - 1, 0) @ adjoint(loadings)
-            predictor = fit_predictor(self.scatter - signal, self.lags, variance)
-            whitener = predictor.whitener
-            if before is not None and _is_near(whitener, before):
-                whitener = whitener + MOMENTUM * (whitener - before)
-            before = predictor.whitener
-            basis = np.linalg.qr(whitener @ loadings)[0]
-        return self.counted(predictor)
+    fit = counted(local_predictor(precision(scatter), lags))
+    loadings = _loadings(scatter, fit.filters(fit.order))
+    if coherence:
+        beyond = coherence.loadings_beyond(loadings)
+        loadings = np.hstack([loadings, beyond])[:, : fit.test.cap]
+    for done in range(1, MOST_COUNTS + 1):
+        rank = loadings.shape[1]
+        variance = np.clip(fit.dispersion, 1, LARGEST_DISPERSION) / (pixels - rank)
+        fit = counted(_maximise(scatter, windows, loadings, variance))
+        if done >= FEWEST_COUNTS and fit.order == rank:
+            break
+        loadings = _loadings(scatter, fit.filters(fit.order))
+    # A count that only alternates with its neighbour has settled.
+    return replace(fit, converged=abs(fit.order - rank) <= 1)
 
 
-def _is_near(whitener: np.ndarray, before: np.ndarray) -> bool:
-    """Momentum is safe only while no band's noise level jumps."""
-    return bool(np.abs(np.log(whitener.diagonal().real / before.diagonal().real)).max() < np.log(2))
+def _loadings(scatter: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    """Return L = ΣF √(λ − 1) / λ, for filters that give noise of unit power and FᴴΣF = diag λ."""
+    products = scatter @ filters
+    powers, rotation = np.linalg.eigh(adjoint(filters) @ products)
+    return products @ rotation * (np.sqrt(np.maximum(powers - 1, 0)) / powers)
+
+
+def _maximise(
+    scatter: np.ndarray, windows: np.ndarray, loadings: np.ndarray, variance: float
+) -> Predictor:
+    """EM at a fixed rank, with momentum: fit W to Σ − LLᴴ, then L by a step of the power method."""
+    lags, before = windows.shape[1] - 1, None
+    for _ in range(int(STEPS * max(1, STEP_BANDS / len(scatter))) if loadings.size else 1):
+        ahead = predictor = fit_predictor(windows - low_rank_windows(loadings, lags), variance)
+        # Momentum is safe only while no band's noise level jumps.
+        if (
+            before is not None
+            and np.abs(np.log2(np.abs(ahead.taps[:, 0] / before[:, 0]))).max() < 1
+        ):
+            ahead = replace(ahead, taps=ahead.taps + MOMENTUM * (ahead.taps - before))
+        before = predictor.taps
+        basis = np.linalg.qr(ahead.whiten(loadings))[0]
+        loadings = _loadings(scatter, ahead.whiten(basis, adjoint=True))
+    return predictor

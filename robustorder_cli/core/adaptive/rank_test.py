@@ -22,7 +22,7 @@ LEAST_FREEDOM = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Count:
+class RankTest:
     """The test of every order r. Each array's entry r describes the eigenvalues after the first r.
 
     `dispersions` is their variance over the one that theory gives: about 1 for independent pixels
@@ -39,9 +39,9 @@ class Count:
     thresholds: np.ndarray
 
 
-def count_sources(
+def rank_test(
     values: np.ndarray, pixels: int, parameters: float, false_alarm: float, is_complex: bool
-) -> Count:
+) -> RankTest:
     """Test descending eigenvalues, whitened by a model with so many fitted parameters."""
     bands = len(values)
     orders = np.arange(bands - 2)
@@ -60,11 +60,14 @@ def count_sources(
 
     independent = np.maximum(effective / np.maximum(dispersions, 1), sizes)
     edges = floors * noise_edge(sizes, independent, false_alarm, is_complex)
-    thresholds = edges * (1 + LARGEST_MARGIN * np.tanh(misfits / LARGEST_MARGIN))
+    # A model that leaves an eigenvalue this far below the law's lower edge errs upwards too.
+    shortfalls = (1 - np.sqrt(sizes / independent)) ** 2 - values[-1] / floors
+    margins = LARGEST_MARGIN * np.tanh(np.maximum(misfits, shortfalls) / LARGEST_MARGIN)
+    thresholds = edges * (1 + margins)
 
     possible = (equations >= EQUATIONS_PER_BAND * bands) & (sizes >= NOISE_SHARE * bands)
     cap = max(int(possible.sum()) - 1, 1)
     # The last to pass, not the first to fail: sources of equal strength would mask each other.
     passing = np.flatnonzero(values[:cap] > thresholds[1 : cap + 1])
     order = int(passing[-1]) + 1 if len(passing) else 0
-    return Count(order, cap, floors, dispersions, misfits, edges, thresholds)
+    return RankTest(order, cap, floors, dispersions, misfits, edges, thresholds)

@@ -1,64 +1,84 @@
 """`adaptive`: the dimensions above the noise."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.factor_fit import CLEAR_RATIO, Separation
-from robustorder_cli.core.adaptive.search import GOOD_MISFIT
-from robustorder_cli.core.algebra import lower_inverse
+from robustorder_cli.core.adaptive.factor_fit import FactorFit
+from robustorder_cli.core.adaptive.model import Corrections, SignalModel
 from robustorder_cli.core.result import Estimate, NoiseModel
 from robustorder_cli.core.statistics import Statistics
-from robustorder_cli.messages import Kind, Note, flag
+from robustorder_cli.messages import Kind, Note, counted, flag
 
 # A partial correlation this small explains a quarter of a per cent of the noise.
 NEGLIGIBLE_CORRELATION = 0.05
-# Resampling the pixels can explain a wide spread of the noise eigenvalues, but not this wide.
-NO_FLOOR_MISFIT, NO_FLOOR_DISPERSION = 0.35, 10.0
-NO_FLOOR = Note(
-    Kind.CAUTION,
-    "no floor of noise is left below the sources, so there may be more; but smoothed spectra "
-    f"give too many (try {flag('bin', 2)} or 3), and a wrong {flag('band_axis')} gives nonsense",
-)
+# A step of 3 dB between neighbours is a gap, and 3 dB over the threshold is beyond doubt.
+CLEAR_RATIO = 2.0
+LINES = ("row", "column")
 
 
 def adaptive(statistics: Statistics) -> Estimate:
     """Count the dimensions above a noise that varies, and is correlated, along the spectrum."""
-    split, scatter = statistics.separation, statistics.scatter(0.0)
-    ending, order_range = _ending(split)
-    correlations = split.predictor.correlations
+    model = statistics.model
+    fit = model.fit
+    ending, order_range = _ending(fit)
+    correlations = fit.predictor.correlations
     useful = np.flatnonzero(correlations > NEGLIGIBLE_CORRELATION)
     noise = NoiseModel(
-        level=np.linalg.norm(lower_inverse(statistics.noise_whitener), axis=1),
+        level=model.level,
         lags=int(useful[-1]) + 1 if len(useful) else 0,
         correlations=correlations,
-        dispersion=split.dispersion,
+        dispersion=fit.dispersion,
     )
     return Estimate(
-        order=split.order,
-        eigenvalues=split.values,
-        threshold=split.threshold,
-        converged=scatter.converged and split.settled,
+        order=fit.order,
+        eigenvalues=fit.values,
+        threshold=fit.threshold,
+        converged=model.converged,
         ending=ending,
         order_range=order_range,
-        strengths_db=10 * np.log10(split.values[: split.order]),
+        strengths_db=10 * np.log10(fit.values[: fit.order]),
         noise=noise,
-        _notes=(NO_FLOOR,) if ending == "cap" else (),
+        _notes=model_notes(model),
     )
 
 
-def _ending(split: Separation) -> tuple[Literal["gap", "fade", "cap"], tuple[int, int]]:
-    order, values = split.order, split.values
-    edge = split.count.edges[order]
-    certain = int(np.sum(values[:order] > CLEAR_RATIO * split.threshold))
-    no_floor = split.misfit > NO_FLOOR_MISFIT and split.dispersion > NO_FLOOR_DISPERSION
-    if order >= split.count.cap or no_floor:
+def _ending(fit: FactorFit) -> tuple[Literal["gap", "fade", "cap"], tuple[int, int]]:
+    order, values = fit.order, fit.values
+    if not fit.has_floor:
         return "cap", (order, len(values))
-    if split.has_gap:
-        return "gap", (order, order)
-    possible = max(order, int(np.sum(values > edge)))
-    # One weak source over a noise that fits is a detection; several in a row are a fade.
-    fits = split.misfit < GOOD_MISFIT
-    if possible == order and order - certain <= fits:
+    certain = int(np.sum(values[:order] > CLEAR_RATIO * fit.threshold))
+    possible = max(order, int(np.sum(values > fit.test.edges[order])))
+    # One weak source is a detection; several in a row are a fade.
+    if (order and values[order - 1] > CLEAR_RATIO * values[order]) or (
+        possible == order and order - certain <= 1
+    ):
         return "gap", (order, order)
     return "fade", (certain, possible)
+
+
+def model_notes(model: SignalModel) -> tuple[Note, ...]:
+    """Say what was corrected, and why the count is not to be trusted, if it is not."""
+    notes = []
+    if done := "; ".join(_corrected(model.corrections)):
+        notes.append(Note(Kind.CORRECTED, done))
+    if not model.fit.has_floor:
+        doubt = (
+            "no floor of noise is left below the sources, so there may be more, or far fewer; "
+            f"use the cube from before any denoising, and check {flag('band_axis')}"
+        )
+        notes.append(Note(Kind.UNRELIABLE, doubt))
+    return tuple(notes)
+
+
+def _corrected(found: Corrections) -> Iterator[str]:
+    if found.copies:
+        yield f"left out {counted(found.copies, 'repeated pixel')}"
+    for axis, count in found.bad_lines.items():
+        yield f"left out {counted(count, LINES[axis])} with a bad detector element"
+    if found.striped:
+        lines = " and ".join(f"{LINES[axis]}s" for axis in found.striped)
+        yield f"removed stripes along the {lines}"
+    if found.bin > 1:
+        yield f"the spectra were smoothed or resampled, so counted in bins of {found.bin} bands"

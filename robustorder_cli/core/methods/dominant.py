@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustorder_cli.core.algebra import lower_inverse
+from robustorder_cli.core.methods.adaptive import model_notes
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
 
@@ -22,13 +22,13 @@ def dominant(statistics: Statistics) -> Estimate:
 
     The signal is the low-rank part of the robust scatter, so neither spikes nor noise add to it.
     """
-    split = statistics.separation
-    amplitudes = np.sqrt(split.values[: split.order] - 1)
-    signal = lower_inverse(statistics.noise_whitener) @ split.vectors[:, : split.order] * amplitudes
+    model = statistics.model
+    signal = model.components(model.order)[1] * np.sqrt(model.fit.values[: model.order] - 1)
     energies = np.zeros(statistics.bands)
-    energies[: split.order] = np.linalg.svd(signal, compute_uv=False) ** 2
+    energies[: model.order] = np.linalg.svd(signal, compute_uv=False) ** 2
     return Estimate(
         order=fewest_holding(energies, statistics.settings.energy),
         eigenvalues=energies,
-        converged=statistics.scatter(0.0).converged and split.settled,
+        converged=model.converged,
+        _notes=model_notes(model),
     )

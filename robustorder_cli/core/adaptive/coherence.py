@@ -1,0 +1,124 @@
+"""The directions in which neighbouring pixels agree: signal is shared by them, and noise is not.
+
+With z the pixels whitened by Tyler's scatter and scaled to the length √m, C is the Hermitian part
+of the mean of zᵢzⱼᴴ over n pairs of neighbours. Under noise, b of its eigenvalues fill a semicircle
+of radius √(2b/n). No invertible map of the bands changes them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
+from robustorder_cli.core.algebra import adjoint, eigenpairs
+from robustorder_cli.core.blocks import SLICE_PIXELS
+from robustorder_cli.core.grid import Grid
+from robustorder_cli.core.moments import pilot_size
+from robustorder_cli.core.random_matrix import tracy_widom_quantile
+from robustorder_cli.core.threads import ordered_map
+from robustorder_cli.core.weighting import Weighting, in_working_precision
+
+# Rows down and columns across, each also taken at a right angle. Pairs within a row or a column
+# would share stripes, and near ones share the noise of interpolated pixels.
+OFFSETS = ((1, 1), (1, 2), (2, 3), (3, 4), (5, 5))
+# A median this share of the semicircle's radius above zero is such shared noise.
+SHARED_NOISE = 0.25
+# The noise may reach this much further above its median than it does below.
+SKEW = 1.15
+# A large image is sampled in squares of this side.
+SQUARE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Coherence:
+    """C's eigenvalues, descending, and how many count. `whitener` takes a pixel to z."""
+
+    values: np.ndarray
+    vectors: np.ndarray
+    whitener: np.ndarray
+    scatter: np.ndarray
+    order: int
+    threshold: float
+    offset: tuple[int, int]
+
+    def loadings_beyond(self, loadings: np.ndarray) -> np.ndarray:
+        """Return the loadings of the coherent signal that lies outside the given ones."""
+        known = np.linalg.qr(self.whitener @ loadings)[0]
+        coherent = self.vectors[:, : self.order]
+        basis = np.linalg.qr(np.hstack([known, coherent]))[0][:, known.shape[1] :]
+        weights = adjoint(self.vectors) @ basis
+        values, vectors = eigenpairs(adjoint(weights) * self.values @ weights)
+        directions = basis @ vectors[:, values > self.threshold]
+        # An autocorrelation is the least share of signal that its direction can hold.
+        noise = np.median(self.values[self.order :])
+        shares = (np.minimum(values[values > self.threshold], 0.99) - noise) / (1 - noise)
+        return self.scatter @ (adjoint(self.whitener) @ directions) * np.sqrt(shares)
+
+
+def measure_coherence(pixels: RobustPixels, false_alarm: float) -> Coherence | None:
+    """Return None for a list of spectra, and where there are no more pairs than bands."""
+    if pixels.grid is None:
+        return None
+    bands = pixels.blocks.bands
+    drawn = pixels.grid.squares(SQUARE, pilot_size(bands))
+    grid, directions = Grid(pixels.grid.lines[:, drawn]), _directions(pixels, drawn)
+    found = None
+    for down, across in OFFSETS:
+        partners = np.array([grid.neighbours(down, across), grid.neighbours(across, -down)])
+        if (pairs := int(np.sum(partners >= 0))) <= bands:
+            break
+        found = (down, across), partners, pairs
+        # The diagonal of C tells its median at a fraction of the cost.
+        diagonal = sum(np.einsum("ij,ij->j", *x).real for x in _pairs(directions, partners))
+        if np.median(diagonal) / pairs < SHARED_NOISE * np.sqrt(2 * bands / pairs):
+            break
+    if found is None:
+        return None
+    offset, partners, pairs = found
+    products = ordered_map(lambda pair: pair[0].T @ pair[1], list(_pairs(directions, partners)))
+    moment = sum(products, np.zeros_like(pixels.whitener)) / (2 * pairs)
+    values, vectors = eigenpairs(moment + adjoint(moment))
+    order, threshold = _count(
+        values, pairs, tracy_widom_quantile(false_alarm, np.iscomplexobj(moment))
+    )
+    matrix = pixels.scatter.matrix
+    return Coherence(values, vectors, pixels.whitener, matrix, order, threshold, offset)
+
+
+def _directions(pixels: RobustPixels, drawn: np.ndarray) -> np.ndarray:
+    """Return z for the pixels drawn, and a last row of zeros for a missing neighbour."""
+    amplitudes = np.sqrt(pixels.scatter.matrix.diagonal().real)
+    weighting = Weighting(in_working_precision(pixels.whitener, amplitudes, 1e-4), 0.0)
+    parts = pixels.blocks.subset(drawn).sweep("neighbours", lambda _, x: weighting.weighted(x)[0])
+    single = np.complex64 if np.iscomplexobj(pixels.whitener) else np.float32
+    directions, start = np.zeros((int(drawn.sum()) + 1, len(amplitudes)), single), 0
+    for part in parts:
+        directions[start : start + len(part)] = part
+        start += len(part)
+    return directions
+
+
+def _pairs(directions: np.ndarray, partners: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield slices of z, each with the conjugate sum of its neighbours."""
+    for start in range(0, partners.shape[1], SLICE_PIXELS):
+        first, second = partners[:, start : start + SLICE_PIXELS]
+        yield (
+            directions[start : start + len(first)],
+            (directions[first] + directions[second]).conj(),
+        )
+
+
+def _count(values: np.ndarray, pairs: int, quantile: float) -> tuple[int, float]:
+    """Count above the edge of the uncounted values' semicircle, or of their own wider spread."""
+    order = 0
+    while True:
+        rest = values[order:]
+        centre = np.median(rest)
+        edge = np.sqrt(2 * len(rest) / pairs) * (1 + quantile / 2 * len(rest) ** (-2 / 3))
+        threshold = float(centre + max(edge, SKEW * (centre - rest[-1])))
+        if not rest[0] > threshold:
+            return order, threshold
+        order += int(np.sum(rest > threshold))

@@ -1,0 +1,169 @@
+"""The noise model Ψ⁻¹ = WᴴW: each band's noise is predicted from the k bands before it.
+
+W is lower triangular and banded, so it depends only on Ψ's windows: for each band, the
+(k+1) × (k+1) covariance of that band and the k before it, nearest first.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+# A coefficient keeps its own value, as at a joint of two spectrometers, past this many errors.
+OUTLIER_ERRORS = 3.0
+# Variation along the spectrum is kept if its power passes the sampling error by this many errors.
+POWER_ERRORS = 2.0
+# The scales of that variation, as shares of the highest frequency.
+SCALE_EDGES = (1 / 32, 1 / 8, 1 / 3)
+# A predictor may leave this much more variance than least squares does, beyond chance.
+LARGEST_LOSS = 0.5
+LARGEST_CORRELATION = 1 - 1e-8
+TINY = 1e-300
+# W is applied this many rows at a time, which skips most of its zeros.
+PANEL_ROWS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """`taps[l, j]` is W[l, l − j].
+
+    `parameters` is the effective number that were fitted, and `correlations` holds the root mean
+    square over the bands of the partial correlation at lags 1, 2, …
+    """
+
+    taps: np.ndarray
+    parameters: float
+    correlations: np.ndarray
+
+    def scaled(self, factor: float) -> Predictor:
+        return replace(self, taps=self.taps * factor)
+
+    def whiten(self, matrix: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+        """Return W A, or Wᴴ A."""
+        bands, lags = len(self.taps), self.taps.shape[1] - 1
+        product = np.zeros(matrix.shape, np.result_type(matrix, self.taps))
+        for start in range(0, bands, PANEL_ROWS):
+            taps, first = self.taps[start : start + PANEL_ROWS], max(start - lags, 0)
+            panel = np.zeros((len(taps), len(taps) + lags), taps.dtype)
+            np.put_along_axis(panel, _earlier(len(taps), lags), taps, axis=1)
+            panel, stop = panel[:, first - start + lags :], start + len(taps)
+            if adjoint:
+                product[first:stop] += panel.conj().T @ matrix[start:stop]
+            else:
+                product[start:stop] = panel @ matrix[first:stop]
+        return product
+
+
+def _earlier(bands: int, lags: int) -> np.ndarray:
+    """Row l lists band l and those before it, counted from `lags` bands before the first."""
+    return np.arange(bands)[:, None] + lags - np.arange(lags + 1)
+
+
+def _diagonal_blocks(matrix: np.ndarray, before: int, after: int) -> np.ndarray:
+    """Return the block around each diagonal entry. Beyond the ends lies the identity."""
+    bands, size = len(matrix), before + 1 + after
+    index = np.arange(bands)[:, None] - before + np.arange(size)
+    inside, index = (index >= 0) & (index < bands), index.clip(0, bands - 1)
+    blocks = matrix[index[:, :, None], index[:, None]]
+    return np.where(inside[:, :, None] & inside[:, None], blocks, np.eye(size))
+
+
+def windows_of(matrix: np.ndarray, lags: int) -> np.ndarray:
+    return _diagonal_blocks(matrix, lags, 0)[:, ::-1, ::-1]
+
+
+def low_rank_windows(loadings: np.ndarray, lags: int) -> np.ndarray:
+    """Return the windows of LLᴴ."""
+    rows = np.pad(loadings, ((lags, 0), (0, 0)))[_earlier(len(loadings), lags)]
+    return rows @ rows.conj().mT
+
+
+def _least_squares(windows: np.ndarray) -> np.ndarray:
+    taps = np.linalg.solve(windows, np.eye(windows.shape[1], 1))[:, :, 0].conj()
+    return taps / np.sqrt(np.abs(taps[:, :1]))
+
+
+def local_predictor(precision: np.ndarray, lags: int) -> Predictor:
+    """Model the noise without knowing the sources, from P = Σ⁻¹.
+
+    The inverse of a diagonal block of P is the covariance of those bands given all the others.
+    The others reveal the sources, however strong, and say little of the noise k bands inside.
+    """
+    given_the_rest = np.linalg.inv(_diagonal_blocks(precision, 2 * lags, lags))
+    inside = slice(2 * lags, lags - 1, -1)
+    taps = _least_squares(given_the_rest[:, inside, inside])
+    return Predictor(taps, len(precision), np.zeros(lags))
+
+
+def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
+    """Fit the windows of a noise covariance whose correlations each have this sampling variance.
+
+    As in Burg's method, each lag adds a partial correlation to every band. These are shrunk as far
+    as their sampling error allows, so there is no order to choose, and none to flip.
+    """
+    bands, lags = len(windows), windows.shape[1] - 1
+    forward = np.zeros((bands, lags + 1), windows.dtype)
+    forward[:, 0] = 1 / np.sqrt(windows[:, 0, 0].real)
+    backward = forward.copy()
+    parameters, correlations = float(bands), np.zeros(lags)
+    for lag in range(1, lags + 1):
+        ahead = forward[lag:, : lag + 1]
+        behind = np.zeros_like(ahead)
+        behind[:, 1:] = backward[lag - 1 : -1, :lag]
+        window = windows[lag:, : lag + 1, : lag + 1]
+        measured = np.vecdot(behind, (ahead[:, None, :] @ window)[:, 0])
+        size = np.minimum(np.abs(measured) + TINY, LARGEST_CORRELATION)
+        # Fisher's z has the same sampling error at any correlation.
+        fisher, freedom = _shrink(measured * (np.arctanh(size) / size), variance, bands)
+        parameters += freedom
+        if not freedom:
+            backward[lag:, : lag + 1] = behind
+            continue
+        length = np.maximum(np.abs(fisher), TINY)
+        partial = fisher * (np.tanh(length) / length)
+        correlations[lag - 1] = np.linalg.norm(partial) / np.sqrt(len(partial))
+        norm = 1 / np.sqrt(1 - size**2 + np.abs(partial - measured) ** 2)[:, None]
+        backward[lag:, : lag + 1] = (behind - partial.conj()[:, None] * ahead) * norm
+        forward[lag:, : lag + 1] = (ahead - partial[:, None] * behind) * norm
+
+    # Where bands are all but dependent, shrinking upsets a fine balance, so check each predictor
+    # against least squares and take that if it is far better.
+    exact = _least_squares(windows)
+    forward /= np.sqrt(np.abs(np.vecdot(forward, (forward[:, None, :] @ windows)[:, 0])))[:, None]
+    loss = np.abs(exact[:, 0] / forward[:, 0]) ** 2 - 1
+    upset = ~(loss < LARGEST_LOSS + OUTLIER_ERRORS * lags * variance)
+    forward[upset] = exact[upset]
+    return Predictor(forward, parameters, correlations)
+
+
+@lru_cache(maxsize=4)
+def _scales(bands: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the start and the size of each scale among the frequencies."""
+    inner = [int(bands * share) + 2 for share in SCALE_EDGES]
+    edges = np.unique(np.minimum([0, 1, *inner, bands], bands))
+    return edges[:-1], np.diff(edges)
+
+
+def _shrink(values: np.ndarray, variance: float, bands: int) -> tuple[np.ndarray, float]:
+    """Return a Wiener estimate that spares single outliers, and its degrees of freedom.
+
+    The values belong to the last bands. The first ones, which lack this lag, take their mean.
+    """
+    starts, sizes = _scales(bands)
+    count, mean = len(values), values.mean()
+    whole = np.concatenate([np.full(bands - count, mean), values])
+    # Mirrored, so that the two ends of the spectrum do not meet.
+    spectrum = np.fft.fft(np.concatenate([whole, whole[::-1]]))
+    power = np.add.reduceat(np.abs(spectrum[:bands]) ** 2, starts) / (2 * bands * sizes)
+    power[0] *= count / bands / 2
+    power[1:] *= bands / count
+    chance = variance * (1 + POWER_ERRORS * np.sqrt(2 / sizes))
+    kept = np.maximum(1 - chance / np.maximum(power, TINY), 0)
+    gains = kept.repeat(sizes)
+    filtered = np.fft.ifft(spectrum * np.concatenate([gains, [0], gains[:0:-1]]))
+    smooth = (filtered if np.iscomplexobj(values) else filtered.real)[bands - count : bands]
+    rest = values - smooth
+    own = np.maximum(1 - OUTLIER_ERRORS**2 * variance / np.maximum(np.abs(rest) ** 2, TINY), 0)
+    return smooth + own * rest, float(kept @ sizes * count / bands + own.sum())
