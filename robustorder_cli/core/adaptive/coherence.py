@@ -84,13 +84,13 @@ def measure_coherence(pixels: RobustPixels, false_alarm: float) -> Coherence | N
     order, threshold = _count(
         values, pairs, tracy_widom_quantile(false_alarm, np.iscomplexobj(moment))
     )
-    matrix = pixels.scatter.matrix
+    matrix = pixels.matrix
     return Coherence(values, vectors, pixels.whitener, matrix, order, threshold, offset)
 
 
 def _directions(pixels: RobustPixels, drawn: np.ndarray) -> np.ndarray:
     """Return z for the pixels drawn, and a last row of zeros for a missing neighbour."""
-    amplitudes = np.sqrt(pixels.scatter.matrix.diagonal().real)
+    amplitudes = np.sqrt(pixels.matrix.diagonal().real)
     weighting = Weighting(in_working_precision(pixels.whitener, amplitudes, 1e-4), 0.0)
     parts = pixels.blocks.subset(drawn).sweep("neighbours", lambda _, x: weighting.weighted(x)[0])
     single = np.complex64 if np.iscomplexobj(pixels.whitener) else np.float32

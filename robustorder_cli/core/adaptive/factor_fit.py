@@ -25,8 +25,6 @@ STEPS, STEP_BANDS = 6, 100
 MOMENTUM = 0.8
 FEWEST_COUNTS, MOST_COUNTS = 3, 10
 LARGEST_DISPERSION = 4.0
-# A misfit e spreads the noise as if there were only 1/e² pixels per band.
-LARGEST_MISFIT = 0.55
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +52,6 @@ class FactorFit:
     @property
     def dispersion(self) -> float:
         return float(self.test.dispersions[self.order])
-
-    @property
-    def has_floor(self) -> bool:
-        """False if the count is at its cap, or what it leaves is unlike any noise."""
-        return self.order < self.test.cap and self.misfit < LARGEST_MISFIT
 
     def filters(self, count: int) -> np.ndarray:
         """Return F = WᴴV, bands × count: the leading components are Fᴴy."""

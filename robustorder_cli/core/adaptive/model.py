@@ -9,7 +9,7 @@ import numpy as np
 
 from robustorder_cli.core.adaptive import stripes
 from robustorder_cli.core.adaptive.coherence import Coherence, measure_coherence
-from robustorder_cli.core.adaptive.factor_fit import LARGEST_MISFIT, FactorFit, fit_factors
+from robustorder_cli.core.adaptive.factor_fit import FactorFit, fit_factors
 from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
 from robustorder_cli.core.algebra import adjoint, gram
 
@@ -17,6 +17,8 @@ from robustorder_cli.core.algebra import adjoint, gram
 FEWEST_BINS = 24
 # What is left of the pixels, per band, must keep Tyler's scatter well defined.
 PIXELS_PER_BAND = 1.5
+# Past the first misfit, noise begins to pass for sources; past the second, nothing is like noise.
+SAFE_MISFIT, LARGEST_MISFIT = 1 / 3, 0.5
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,14 @@ class SignalModel:
     def converged(self) -> bool:
         return self.pixels.scatter.converged and self.fit.converged
 
-    @cached_property
-    def _typical(self) -> float:
-        """The noise power of the median pixel. Spikes move Tyler's scale, which is a mean."""
-        return float(np.median(self.pixels.scatter.distances))
+    @property
+    def has_floor(self) -> bool:
+        """Tell whether the uncounted eigenvalues are at all like noise."""
+        return self.fit.misfit < LARGEST_MISFIT and self.pixels.scatter.converged
 
     def components(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return F and A, bands × count: s = Fᴴy has noise of unit variance, and y ≈ As."""
-        scatter, filters = self.pixels.scatter.matrix, self.fit.filters(count)
+        scatter, filters = self.pixels.matrix, self.fit.filters(count)
         if self.corrections.bin > 1:
             filters = averaging(len(scatter), self.corrections.bin) @ filters
         values = self.fit.values[:count]
@@ -64,14 +66,14 @@ class SignalModel:
             filters = np.hstack([filters, adjoint(root) @ rest])
             values = np.pad(values, (0, rest.shape[1]), constant_values=1)
         loadings = scatter @ filters / values
-        return filters / np.sqrt(self._typical), loadings * np.sqrt(self._typical)
+        return filters / np.sqrt(self.pixels.typical), loadings * np.sqrt(self.pixels.typical)
 
     @cached_property
     def level(self) -> np.ndarray:
         """The noise's standard deviation in each band: what the signal leaves of Σ."""
         loadings = self.components(self.order)[1]
         signal = np.abs(loadings) ** 2 @ (self.fit.values[: self.order] - 1)
-        total = self.pixels.scatter.matrix.diagonal().real * self._typical
+        total = self.pixels.matrix.diagonal().real * self.pixels.typical
         return np.sqrt(np.maximum(total - signal, total * np.finfo(float).eps))
 
 
@@ -86,18 +88,27 @@ def fit_model(pixels: RobustPixels, copies: int, false_alarm: float) -> SignalMo
     """`copies` is how many pixels have been left out already."""
     pixels, found = _without_line_artefacts(pixels, false_alarm)
     count = _independent(pixels, found.striped)
-    factor, coarse = 1, pixels
-    while True:
-        coherence = measure_coherence(coarse, false_alarm)
-        fit = fit_factors(coarse.scatter.matrix, count, false_alarm, coherence)
-        fits = fit.misfit < LARGEST_MISFIT and coarse.scatter.converged
-        if fits or pixels.blocks.bands < 2 * factor * FEWEST_BINS:
+
+    def in_bins(factor: int) -> SignalModel:
+        binned = _binned(pixels, factor) if factor > 1 else pixels
+        coherence = measure_coherence(binned, false_alarm)
+        fit = fit_factors(binned.matrix, count, false_alarm, coherence)
+        return SignalModel(binned, fit, coherence, replace(found, copies=copies, bin=factor))
+
+    model = in_bins(1)
+    while _is_in_doubt(model) and model.pixels.blocks.bands >= 2 * FEWEST_BINS:
+        coarse = in_bins(2 * model.corrections.bin)
+        if model.has_floor and (coarse.order >= model.order or coarse.fit.misfit > model.fit.misfit):
             break
-        factor *= 2
-        coarse = _binned(pixels, factor)
-    if factor > 1:
-        pixels = _reweighted(pixels, coarse)
-    return SignalModel(pixels, fit, coherence, replace(found, copies=copies, bin=factor))
+        model = coarse
+    if model.corrections.bin == 1:
+        return model
+    return replace(model, pixels=_reweighted(pixels, model.pixels))
+
+
+def _is_in_doubt(model: SignalModel) -> bool:
+    confirmed = model.coherence is not None and model.order <= model.coherence.order
+    return not (model.has_floor and (confirmed or model.fit.misfit < SAFE_MISFIT))
 
 
 def _independent(pixels: RobustPixels, striped: tuple[int, ...]) -> int:
@@ -137,7 +148,8 @@ def _without_line_artefacts(
         pixels = RobustPixels.fitted(pixels.blocks.subset(sound), grid)
         lines = stripes.measure_lines(pixels, grid)
 
-    striped = tuple(axis for axis in (0, 1) if stripes.is_striped(lines[axis], pixels.whitener))
+    whitener = pixels.whitener / np.sqrt(pixels.typical)
+    striped = tuple(axis for axis in (0, 1) if stripes.is_striped(lines[axis], whitener))
     if not striped or _independent(pixels, striped) < needed:
         return pixels, found
     means = {axis: lines[axis].means for axis in striped}
@@ -145,7 +157,7 @@ def _without_line_artefacts(
         means[0] = means[0] - lines[0].sums.sum(axis=(0, 1)) / lines[0].weights.sum()
     # Within the lines there are no stripes, so the sources that vary there can be fitted.
     within = RobustPixels.fitted(stripes.subtracted(pixels.blocks, grid, means), grid)
-    fit = fit_factors(within.scatter.matrix, _independent(pixels, striped), false_alarm)
+    fit = fit_factors(within.matrix, _independent(pixels, striped), false_alarm)
     sources = SignalModel(within, fit, None, found).components(fit.order)
     offsets = {a: stripes.stripe_offsets(x, *sources, false_alarm) for a, x in means.items()}
     corrected = RobustPixels.fitted(stripes.subtracted(pixels.blocks, grid, offsets), grid)

@@ -29,6 +29,17 @@ class RobustPixels:
         return cls(blocks, grid, scatter)
 
     @cached_property
+    def typical(self) -> float:
+        """The noise power of the median pixel. Spikes move Tyler's scale, which is a mean."""
+        return float(np.median(self.scatter.distances))
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """Σ, kept definite in spite of rounding: interpolated pixels make it all but singular."""
+        matrix = self.scatter.matrix
+        return matrix + np.diag(matrix.diagonal() * len(matrix) * np.finfo(float).eps)
+
+    @cached_property
     def whitener(self) -> np.ndarray:
         """The lower triangular matrix that makes the scatter the identity."""
-        return whitener(self.scatter.matrix)
+        return whitener(self.matrix)

@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.factor_fit import FactorFit
 from robustorder_cli.core.adaptive.model import Corrections, SignalModel
 from robustorder_cli.core.result import Estimate, NoiseModel
 from robustorder_cli.core.statistics import Statistics
@@ -22,7 +21,7 @@ def adaptive(statistics: Statistics) -> Estimate:
     """Count the dimensions above a noise that varies, and is correlated, along the spectrum."""
     model = statistics.model
     fit = model.fit
-    ending, order_range = _ending(fit)
+    ending, order_range = _ending(model)
     correlations = fit.predictor.correlations
     useful = np.flatnonzero(correlations > NEGLIGIBLE_CORRELATION)
     noise = NoiseModel(
@@ -44,9 +43,9 @@ def adaptive(statistics: Statistics) -> Estimate:
     )
 
 
-def _ending(fit: FactorFit) -> tuple[Literal["gap", "fade", "cap"], tuple[int, int]]:
-    order, values = fit.order, fit.values
-    if not fit.has_floor:
+def _ending(model: SignalModel) -> tuple[Literal["gap", "fade", "cap"], tuple[int, int]]:
+    fit, order, values = model.fit, model.order, model.fit.values
+    if not model.has_floor or order == fit.test.cap:
         return "cap", (order, len(values))
     certain = int(np.sum(values[:order] > CLEAR_RATIO * fit.threshold))
     possible = max(order, int(np.sum(values > fit.test.edges[order])))
@@ -63,7 +62,7 @@ def model_notes(model: SignalModel) -> tuple[Note, ...]:
     notes = []
     if done := "; ".join(_corrected(model.corrections)):
         notes.append(Note(Kind.CORRECTED, done))
-    if not model.fit.has_floor:
+    if _ending(model)[0] == "cap":
         doubt = (
             "no floor of noise is left below the sources, so there may be more, or far fewer; "
             f"use the cube from before any denoising, and check {flag('band_axis')}"
