@@ -10,30 +10,24 @@ import numpy as np
 
 from robustorder_cli.api.analysis import Analysis, naming, opened, title_of
 from robustorder_cli.api.protection import protected_files
+from robustorder_cli.api.tile_counts import NO_ORDER, TileCounter
+from robustorder_cli.core.methods.adaptive import correction_notes
 from robustorder_cli.core.methods.registry import METHODS, single_method
 from robustorder_cli.core.threads import ordered_map
-from robustorder_cli.errors import InputError, MethodError
-from robustorder_cli.io.cube import Header
+from robustorder_cli.errors import InputError
+from robustorder_cli.io.cube import Cube, Header
 from robustorder_cli.io.writing import write_cube
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.declaration import whole
 from robustorder_cli.options.request import PathLike, Request, Source
-from robustorder_cli.options.selection import Selection
-from robustorder_cli.options.settings import Settings
-from robustorder_cli.preprocess.calibration import Calibration
-from robustorder_cli.preprocess.dependence import fingerprints
-from robustorder_cli.preprocess.prepare import PIXELS_PER_BAND, Samples, bin_factor, prepare
+from robustorder_cli.preprocess.prepare import PIXELS_PER_BAND, bin_factor
 from robustorder_cli.preprocess.screening import FEWEST_PIXELS
-from robustorder_cli.preprocess.windows import Window
 from robustorder_cli.report import figures
 from robustorder_cli.report.text import note_texts
 
-NO_ORDER = -1
 # The default tile is the smallest multiple of TILE_STEP with this many pixels per band.
 TILE_PIXELS_PER_BAND, TILE_STEP = 4, 16
 SMALLEST_TILE = math.ceil(math.sqrt(FEWEST_PIXELS))
-TOO_FEW = "no data, as they have too few valid pixels"
-ENLARGED = "no data, as their pixels are copies or blends of too few"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,12 +36,14 @@ class OrderMap:
 
     Attributes:
         orders: one per tile, from the top left; −1 where a tile has too few valid pixels.
+        reliable: one per tile; False where there is no order, or it may be off by two or more.
         tile: a tile's side, in pixels.
         files: the files written.
         notes: whatever was dropped or guessed.
     """
 
     orders: np.ndarray = field(repr=False)
+    reliable: np.ndarray = field(repr=False)
     tile: int
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...]
@@ -85,85 +81,78 @@ def order_map(
             figures.check_picture_or_raster(out, overwrite=overwrite, protect=protect)
         if not source.is_image:
             raise InputError("a matrix of spectra has no tiles; give it rows and columns first")
-        samples = prepare(source, replace(request, settings=Settings()))
-        result = _count_tiles(samples, request, method, tile, jobs)
+        scene, tile, notes = _scene(source, request, tile)
+        result = _count_tiles(scene, request, method, tile, jobs, notes)
+    reader, doubtful = scene.samples.reader, (result.orders != NO_ORDER) & ~result.reliable
     if out is None:
         return result
     if figures.is_picture(out):
         from robustorder_cli.report.order_figure import order_figure
 
         title = f"{title_of(cube)}: {METHODS[method].label}"
-        figure = order_figure(result.orders, result.tile, samples.reader.area, title)
+        figure = order_figure(result.orders, doubtful, tile, reader.area, title)
         return replace(result, files=figures.save(figure, out, overwrite, protect))
+    tags = {"method": method, "tile": str(tile)}
+    if doubtful.any():
+        tags["unreliable_tiles"] = " ".join(f"{r}:{c}" for r, c in np.argwhere(doubtful))
     header = Header(
         rows=result.orders.shape[0],
         columns=result.orders.shape[1],
         bands=1,
         dtype=result.orders.dtype,
-        georeference=samples.reader.georeference(result.tile),
+        georeference=reader.georeference(tile),
         fill=(NO_ORDER,),
         band_names=("order",),
-        tags={"method": method, "tile": str(result.tile)},
+        tags=tags,
     )
     strips = [result.orders[:, :, None]]
     files = write_cube(out, header, strips, overwrite=overwrite, protect=protect)
     return replace(result, files=files)
 
 
-def _count_tiles(
-    samples: Samples, request: Request, method: str, tile: int | None, jobs: int | None
-) -> OrderMap:
-    calibration, notes = samples.calibration, list(samples.notes)
-    side = math.sqrt(TILE_PIXELS_PER_BAND * len(calibration.kept))
-    tile = tile or TILE_STEP * math.ceil(side / TILE_STEP)
-    height, width = samples.reader.shape
+def _scene(cube: Cube, request: Request, tile: int | None) -> tuple[Analysis, int, list[Note]]:
+    """Return the whole scene, in bands that every tile has pixels for, and the tiles' side."""
+    # A tile is centred on its own mean.
+    request = replace(request, settings=replace(request.settings, center=False))
+    scene = Analysis.of(cube, request, [])
+    bands, (height, width) = scene.statistics.bands, scene.samples.reader.shape
+    tile = tile or TILE_STEP * math.ceil(math.sqrt(TILE_PIXELS_PER_BAND * bands) / TILE_STEP)
     room = min(tile, height) * min(tile, width)
-    # Every tile is binned alike, so that their counts can be compared.
-    if room < PIXELS_PER_BAND * len(calibration.kept) and not request.selection.bin:
-        calibration = Calibration.binned(
-            calibration.cube, calibration.bands, bin_factor(len(calibration.bands), room, None)
-        )
-        done = f"tiles of {room} pixels are small: averaged each {calibration.bin} adjacent bands"
-        notes.append(Note(Kind.CORRECTED, done))
+    if room >= PIXELS_PER_BAND * bands or request.selection.bin:
+        return scene, tile, list(scene.samples.notes)
+    factor = bin_factor(len(scene.samples.calibration.bands), room, None)
+    request = replace(request, selection=replace(request.selection, bin=factor))
+    scene = Analysis.of(cube, request, [])
+    reason = Note(Kind.CORRECTED, f"tiles of {room} pixels are too small for {bands} bands")
+    return scene, tile, [reason, *scene.samples.notes]
 
-    def count(window: Window) -> tuple[int, str | None]:
-        pixels = calibration.combined(samples.scaled(window))
-        return _tile_order(pixels, request.settings, method, samples.noise_free_rank is None)
 
-    windows = samples.reader.tiles(tile)
-    orders, remarks = np.empty(len(windows), np.int16), Counter[str]()
-    for index, (order, remark) in enumerate(ordered_map(count, windows, jobs)):
-        orders[index] = order
-        remarks.update([remark] if remark else [])
+def _count_tiles(
+    scene: Analysis, request: Request, method: str, tile: int, jobs: int | None, notes: list[Note]
+) -> OrderMap:
+    counter, reader = TileCounter(scene, method, request.settings), scene.samples.reader
+    windows, counts = reader.tiles(tile), []
+    for count in ordered_map(counter.count, windows, jobs):
+        counts.append(count)
         if progress := request.caller.progress:
-            progress("tiles", index + 1, len(windows))
-    if (orders == NO_ORDER).all():
-        reason = remarks.most_common(1)[0][0]
+            progress("tiles", len(counts), len(windows))
+    missing = Counter(count.doubt for count in counts if count.order == NO_ORDER)
+    if missing.total() == len(counts):
         raise InputError(
-            f"tiles of {tile} pixels a side give {reason}; "
+            f"tiles of {tile} pixels a side give no data, as {missing.most_common(1)[0][0]}; "
             f"use a larger {flag('tile')} or {flag('bin')}"
         )
-    notes += [Note(Kind.CAUTION, f"{n} of {len(windows)} tiles: {x}") for x, n in remarks.items()]
-    texts = note_texts(notes, request.caller.in_terminal)
-    return OrderMap(orders=orders.reshape(-1, -(-width // tile)), tile=tile, notes=texts)
-
-
-def _tile_order(
-    pixels: np.ndarray, settings: Settings, method: str, noisy_cube: bool
-) -> tuple[int, str | None]:
-    """Return a tile's order, and a remark if there is none or it is doubtful."""
-    needed = max(FEWEST_PIXELS, PIXELS_PER_BAND * pixels.shape[1])
-    if len(pixels) < needed:
-        return NO_ORDER, TOO_FEW
-    if noisy_cube and len(np.unique(fingerprints(pixels))) < needed:
-        return NO_ORDER, ENLARGED
-    request = Request(Selection(band_axis=-1, bin=1), settings)
-    try:
-        with opened(pixels, request) as cube:
-            analysis = Analysis.of(cube, request, [method])
-            estimate = analysis.run(method)
-    except (InputError, MethodError):
-        return NO_ORDER, f"no data, as {method} cannot run on their pixels"
-    if noisy_cube and analysis.samples.noise_free_rank is not None:
-        return NO_ORDER, ENLARGED
-    return estimate.order, next((note.message for note in estimate._notes), None)
+    trusted = all(note.kind is not Kind.UNRELIABLE for note in notes)
+    if counter.fitter:
+        notes = [*notes, *correction_notes(counter.fitter.scene.corrections)]
+    remarks = Counter(
+        f"no data, as {doubt}" if order == NO_ORDER else doubt for order, doubt in counts if doubt
+    )
+    cautions = [Note(Kind.CAUTION, f"{n} of {len(counts)} tiles: {x}") for x, n in remarks.items()]
+    shape = (-1, -(-reader.shape[1] // tile))
+    return OrderMap(
+        orders=np.array([count.order for count in counts], np.int16).reshape(shape),
+        reliable=np.array([trusted and not count.doubt for count in counts]).reshape(shape),
+        tile=tile,
+        notes=note_texts([*notes, *cautions], request.caller.in_terminal),
+    )

@@ -31,6 +31,7 @@ def map(
     """Count the sources in each tile.
 
     A raster has one cell per tile, and -1 for a tile with too few valid pixels.
+    Unreliable tiles are hatched in a picture, and listed in a raster's tags.
 
     \b
     Examples:
@@ -48,4 +49,5 @@ def map(
     tiles = f"{rows} × {columns} tiles of {result.tile} pixels a side"
     low, high = known.min(), known.max()
     orders = f"all of order {low}" if low == high else f"with orders from {low} to {high}"
-    terminal.wrote(result.files, f"{tiles}, {orders}")
+    doubtful = len(known) - int(result.reliable.sum())
+    terminal.wrote(result.files, f"{tiles}, {orders}{f'; {doubtful} unreliable' * bool(doubtful)}")

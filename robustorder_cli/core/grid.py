@@ -12,6 +12,8 @@ class Grid:
     """`lines[0]` holds each pixel's row and `lines[1]` its column, in the order of the blocks."""
 
     lines: np.ndarray
+    # Of a subset: True for each of the image's rows, and each of its columns, that is left.
+    kept: tuple[np.ndarray, ...] = ()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -20,9 +22,28 @@ class Grid:
 
     def subset(self, keep: np.ndarray) -> Grid:
         """Keep some pixels, and close up the rows and columns that are left empty."""
-        kept = self.lines[:, keep]
-        numbers = [np.cumsum(np.bincount(each) > 0, dtype=np.int32) - 1 for each in kept]
-        return Grid(np.array([new[old] for new, old in zip(numbers, kept, strict=True)]))
+        lines = self.places[:, keep]
+        sizes = [len(each) for each in self.kept] or self.shape
+        kept = tuple(np.bincount(x, minlength=n) > 0 for x, n in zip(lines, sizes, strict=True))
+        closed = [np.cumsum(k, dtype=np.int32)[x] - 1 for k, x in zip(kept, lines, strict=True)]
+        return Grid(np.array(closed), kept)
+
+    def numbers(self, axis: int) -> np.ndarray:
+        """Return the image's own number for each row (axis 0) or column (1)."""
+        return np.flatnonzero(self.kept[axis]) if self.kept else np.arange(self.shape[axis])
+
+    @property
+    def places(self) -> np.ndarray:
+        """Each pixel's row and column in the image."""
+        return np.array([self.numbers(axis)[each] for axis, each in enumerate(self.lines)])
+
+    def spread(self, axis: int, values: np.ndarray) -> np.ndarray:
+        """Lay a row of values per line out over the image's lines, with zeros for those left out."""
+        if not self.kept:
+            return values
+        whole = np.zeros((len(self.kept[axis]), values.shape[1]), values.dtype)
+        whole[self.kept[axis]] = values
+        return whole
 
     def neighbours(self, down: int, across: int) -> np.ndarray:
         """Return the index of the pixel at this offset from each, or −1 where there is none."""

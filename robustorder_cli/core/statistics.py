@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from robustorder_cli.core.adaptive.coherence import Coherence, measure_coherence
+from robustorder_cli.core.adaptive.corrections import Corrections, correct_lines
 from robustorder_cli.core.adaptive.model import SignalModel, fit_model
 from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
 from robustorder_cli.core.algebra import eigenvalues
@@ -58,15 +60,25 @@ class Statistics:
         return np.maximum(eigenvalues(self.second), 0)
 
     @cached_property
-    def model(self) -> SignalModel:
-        """The sources and the noise that `adaptive` finds. Copies would count as sources."""
+    def corrected(self) -> tuple[RobustPixels, Corrections]:
+        """The pixels without what would pass for sources: copies, bad elements and stripes."""
         self.require_pixels()
         blocks, keep = self._centred(self.blocks), self.originals
         if keep is None:
             pixels = RobustPixels(blocks, self.grid, self.scatter(0.0))
         else:
             pixels = RobustPixels.fitted(blocks.subset(keep), self.grid and self.grid.subset(keep))
-        return fit_model(pixels, self.pixels - pixels.blocks.pixels, self.settings.false_alarm)
+        found = Corrections(copies=self.pixels - pixels.blocks.pixels)
+        return correct_lines(pixels, found, self.settings.false_alarm)
+
+    @cached_property
+    def coherence(self) -> Coherence | None:
+        return measure_coherence(self.corrected[0], self.settings.false_alarm)
+
+    @cached_property
+    def model(self) -> SignalModel:
+        """The sources and the noise that `adaptive` finds."""
+        return fit_model(*self.corrected, self.coherence, self.settings.false_alarm)
 
     def require_pixels(self, alpha: float = 0.0) -> None:
         """Raise MethodError unless c(1+α) < 1."""

@@ -50,11 +50,11 @@ class Weighting:
 
     def weighted(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the √u(qᵢ) zᵢ and the qᵢ."""
-        whitened, distances = self._whiten(pixels)
+        whitened, distances = self.whiten(pixels)
         whitened *= np.sqrt(weight(distances, self.alpha))[:, None]
         return whitened, distances
 
-    def _whiten(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def whiten(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return z, as pixels × bands, and q."""
         bands = len(self.whitener)
         pixels = pixels.astype(self.whitener.dtype, copy=False)

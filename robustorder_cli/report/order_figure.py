@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from robustorder_cli.report.figures import COLOUR_MAP, FONT_SIZE, NOISE, new_figure
+from robustorder_cli.report.figures import COLOUR_MAP, FONT_SIZE, NOISE, THRESHOLD, new_figure
 
 # Up to this many tiles a side, each has room for its number.
 LABELLED_TILES = 20
@@ -15,7 +15,9 @@ LONGEST_ASPECT = 8
 
 
 @rc_context({"font.size": FONT_SIZE})
-def order_figure(orders: np.ndarray, tile: int, area: tuple[slice, slice], title: str) -> Figure:
+def order_figure(
+    orders: np.ndarray, doubtful: np.ndarray, tile: int, area: tuple[slice, slice], title: str
+) -> Figure:
     """Draw the orders over the cube's rows and columns. A negative order is no data."""
     rows, columns = (np.append(np.arange(s.start, s.stop, tile), s.stop) for s in area)
     aspect = (rows[-1] - rows[0]) / (columns[-1] - columns[0])
@@ -31,13 +33,20 @@ def order_figure(orders: np.ndarray, tile: int, area: tuple[slice, slice], title
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
     ticks = MaxNLocator(integer=True, min_n_ticks=1)
     figure.colorbar(mesh, ticks=ticks, label=f"order of each tile of {tile} × {tile} pixels")
+    keys = []
     if (orders < 0).any():
         axes.patch.set(hatch="////", edgecolor=NOISE)
-        blank = Patch(facecolor="white", edgecolor=NOISE, hatch="////", label="no data")
-        figure.legend(handles=[blank], loc="outside lower right", frameon=False)
+        keys.append(Patch(facecolor="white", edgecolor=NOISE, hatch="////", label="no data"))
+    if doubtful.any():
+        marked = np.ma.masked_equal(doubtful, False)
+        axes.pcolor(columns, rows, marked, facecolor="none", edgecolor=THRESHOLD, hatch="xx", lw=0)
+        keys.append(Patch(facecolor="white", edgecolor=THRESHOLD, hatch="xx", label="unreliable"))
+    if keys:
+        figure.legend(handles=keys, loc="outside lower right", ncols=2, frameon=False)
     if max(orders.shape) <= LABELLED_TILES:
         for row, column in np.argwhere(orders >= 0):
             x, y = columns[column : column + 2].mean(), rows[row : row + 2].mean()
             ink = "black" if 2 * orders[row, column] >= low + high else "white"
-            axes.text(x, y, str(orders[row, column]), color=ink, ha="center", va="center")
+            label = f"{orders[row, column]}{'?' * bool(doubtful[row, column])}"
+            axes.text(x, y, label, color=ink, ha="center", va="center")
     return figure

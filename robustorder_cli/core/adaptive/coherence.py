@@ -28,6 +28,8 @@ OFFSETS = ((1, 1), (1, 2), (2, 3), (3, 4), (5, 5))
 SHARED_NOISE = 0.25
 # The noise may reach this much further above its median than it does below.
 SKEW = 1.15
+# With fewer pixels than this, chance hides the autocorrelation of all but strong sources.
+PIXELS_PER_BAND = 5
 # A large image is sampled in squares of this side.
 SQUARE = 16
 

@@ -19,12 +19,15 @@ from robustorder_cli.core.adaptive.rank_test import RankTest, rank_test
 from robustorder_cli.core.algebra import adjoint, eigenpairs, precision
 
 # Resampled noise needs long predictors; with few bands, long ones would absorb the sources.
-MOST_LAGS, BANDS_PER_LAG = 16, 12
+MOST_LAGS, BANDS_PER_LAG = 12, 12
 # With fewer bands, more of the noise lies along the sources, and EM needs more steps.
 STEPS, STEP_BANDS = 6, 100
 MOMENTUM = 0.8
-FEWEST_COUNTS, MOST_COUNTS = 3, 10
-LARGEST_DISPERSION = 4.0
+MOST_COUNTS = 10
+# Correlated noise can pass for a source of up to this many times the threshold.
+WEAK_RATIO = 3.0
+# A given noise model is kept below the first misfit. Past the second, nothing is like noise.
+CLOSE_MISFIT, LARGEST_MISFIT = 0.1, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +46,24 @@ class FactorFit:
 
     @property
     def threshold(self) -> float:
-        return float(self.test.thresholds[self.order])
+        return self.test.threshold
 
     @property
     def misfit(self) -> float:
-        return float(self.test.misfits[self.order])
+        return self.test.misfit
 
     @property
     def dispersion(self) -> float:
-        return float(self.test.dispersions[self.order])
+        return self.test.dispersion
+
+    @property
+    def has_floor(self) -> bool:
+        """Tell whether the uncounted eigenvalues are at all like noise."""
+        return self.misfit < LARGEST_MISFIT
+
+    @property
+    def is_capped(self) -> bool:
+        return not self.has_floor or self.order == self.test.cap
 
     def filters(self, count: int) -> np.ndarray:
         """Return F = WᴴV, bands × count: the leading components are Fᴴy."""
@@ -59,36 +71,58 @@ class FactorFit:
 
 
 def fit_factors(
-    scatter: np.ndarray, pixels: int, false_alarm: float, coherence: Coherence | None = None
+    scatter: np.ndarray,
+    pixels: int,
+    false_alarm: float,
+    coherence: Coherence | None = None,
+    known: Predictor | None = None,
 ) -> FactorFit:
-    """Split Σ, which rests on so many pixels. `coherence` adds to the first loadings."""
+    """Split Σ, which rests on so many pixels.
+
+    `coherence` adds to the first loadings, and `known` is a noise model to start from.
+    """
     bands = len(scatter)
     lags = int(np.clip(bands // BANDS_PER_LAG, 1 + (bands > BANDS_PER_LAG), MOST_LAGS))
-    windows = windows_of(scatter, lags)
 
     def counted(predictor: Predictor) -> FactorFit:
         values, vectors = eigenpairs(predictor.whiten(adjoint(predictor.whiten(scatter))))
         values = np.maximum(values, values[0] * np.finfo(float).eps)
-        settings = (pixels, predictor.parameters, false_alarm, np.iscomplexobj(scatter))
-        test = rank_test(values, *settings)
-        floor = test.floors[test.order]
-        unit = rank_test(values / floor, *settings)
-        return FactorFit(predictor.scaled(floor**-0.5), values / floor, vectors, unit)
+        parameters = 0 if predictor is known else predictor.parameters
+        test = rank_test(values, pixels, parameters, false_alarm, np.iscomplexobj(scatter))
+        return FactorFit(predictor.scaled(test.floor**-0.5), values / test.floor, vectors, test)
 
-    fit = counted(local_predictor(precision(scatter), lags))
-    loadings = _loadings(scatter, fit.filters(fit.order))
-    if coherence:
-        beyond = coherence.loadings_beyond(loadings)
-        loadings = np.hstack([loadings, beyond])[:, : fit.test.cap]
-    for done in range(1, MOST_COUNTS + 1):
-        rank = loadings.shape[1]
-        variance = np.clip(fit.dispersion, 1, LARGEST_DISPERSION) / (pixels - rank)
-        fit = counted(_maximise(scatter, windows, loadings, variance))
-        if done >= FEWEST_COUNTS and fit.order == rank:
-            break
-        loadings = _loadings(scatter, fit.filters(fit.order))
-    # A count that only alternates with its neighbour has settled.
-    return replace(fit, converged=abs(fit.order - rank) <= 1)
+    def settled(fit: FactorFit, rank: int) -> FactorFit:
+        loadings = _loadings(scatter, fit.filters(rank))
+        if coherence:
+            loadings = np.hstack([loadings, coherence.loadings_beyond(loadings)])[:, : fit.test.cap]
+        for _ in range(MOST_COUNTS):
+            rank = loadings.shape[1]
+            variance = max(fit.dispersion, 1) / (pixels - rank)
+            fit = counted(_maximise(scatter, windows, loadings, variance))
+            if fit.order == rank:
+                break
+            loadings = _loadings(scatter, fit.filters(fit.order))
+        # A count that only alternates with its neighbour has settled.
+        return replace(fit, converged=abs(fit.order - rank) <= 1)
+
+    start = counted(known or local_predictor(precision(scatter), lags))
+    if known and start.misfit < CLOSE_MISFIT:
+        return start
+    windows = windows_of(scatter, lags)
+    fit = settled(start, start.order)
+    # A false source keeps itself alive, as the noise is fitted without it; so try without.
+    strong = int(np.sum(fit.values > WEAK_RATIO * fit.threshold))
+    if fit.order <= max(strong, coherence.order if coherence else 0):
+        return fit
+    return min(fit, settled(fit, strong), key=lambda each: _cost(each, fit.threshold, pixels))
+
+
+def _cost(fit: FactorFit, threshold: float, pixels: int) -> float:
+    """Return −2 log L / N, plus AIC's penalty for W, and for each source the gain of a weakest."""
+    levels = np.abs(fit.predictor.taps[:, 0])
+    noise = 2 * fit.predictor.parameters / pixels - 2 * np.log(levels).sum()
+    sources = np.log(fit.values[: fit.order]) + threshold - 1 - np.log(threshold)
+    return float(noise + sources.sum())
 
 
 def _loadings(scatter: np.ndarray, filters: np.ndarray) -> np.ndarray:

@@ -1,34 +1,20 @@
-"""From pixels as they were delivered to sources and noise, by way of each correction needed."""
+"""The sources and the noise of corrected pixels, fitted in bins of bands if need be."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from robustorder_cli.core.adaptive import stripes
 from robustorder_cli.core.adaptive.coherence import Coherence, measure_coherence
+from robustorder_cli.core.adaptive.corrections import Corrections, independent_pixels
 from robustorder_cli.core.adaptive.factor_fit import FactorFit, fit_factors
 from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
 from robustorder_cli.core.algebra import adjoint, gram
 
 # Averaging stops at this many bands, which still have room for a dozen sources.
 FEWEST_BINS = 24
-# What is left of the pixels, per band, must keep Tyler's scatter well defined.
-PIXELS_PER_BAND = 1.5
-# Past the first misfit, noise begins to pass for sources; past the second, nothing is like noise.
-SAFE_MISFIT, LARGEST_MISFIT = 1 / 3, 0.5
-
-
-@dataclass(frozen=True)
-class Corrections:
-    """What was found. Axis 0 stands for the rows, and 1 for the columns."""
-
-    copies: int = 0
-    bad_lines: dict[int, int] = field(default_factory=dict)
-    striped: tuple[int, ...] = ()
-    bin: int = 1
+# Past this misfit, noise begins to pass for sources.
+SAFE_MISFIT = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +31,21 @@ class SignalModel:
         return self.fit.order
 
     @property
+    def possible(self) -> int:
+        """The count without the threshold's margin for misfit."""
+        return max(self.order, int(np.sum(self.fit.values > self.fit.test.edge)))
+
+    @property
+    def stripes(self) -> dict[int, np.ndarray]:
+        return self.corrections.stripes
+
+    @property
     def converged(self) -> bool:
         return self.pixels.scatter.converged and self.fit.converged
 
     @property
     def has_floor(self) -> bool:
-        """Tell whether the uncounted eigenvalues are at all like noise."""
-        return self.fit.misfit < LARGEST_MISFIT and self.pixels.scatter.converged
+        return self.fit.has_floor and self.pixels.scatter.converged
 
     def components(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return F and A, bands × count: s = Fᴴy has noise of unit variance, and y ≈ As."""
@@ -84,26 +78,34 @@ def averaging(bands: int, factor: int) -> np.ndarray:
     return members / members.sum(axis=0)
 
 
-def fit_model(pixels: RobustPixels, copies: int, false_alarm: float) -> SignalModel:
-    """`copies` is how many pixels have been left out already."""
-    pixels, found = _without_line_artefacts(pixels, false_alarm)
-    count = _independent(pixels, found.striped)
-
-    def in_bins(factor: int) -> SignalModel:
-        binned = _binned(pixels, factor) if factor > 1 else pixels
+def fit_model(
+    pixels: RobustPixels, found: Corrections, coherence: Coherence | None, false_alarm: float
+) -> SignalModel:
+    """Halve the bands for as long as the count is in doubt, and falls, and the fit improves."""
+    count = independent_pixels(pixels, found.striped)
+    fit = fit_factors(pixels.matrix, count, false_alarm, coherence)
+    model = SignalModel(pixels, fit, coherence, found)
+    while _is_in_doubt(model) and model.pixels.blocks.bands >= 2 * FEWEST_BINS:
+        found = replace(found, bin=2 * found.bin)
+        binned = in_bins(pixels, found.bin)
         coherence = measure_coherence(binned, false_alarm)
         fit = fit_factors(binned.matrix, count, false_alarm, coherence)
-        return SignalModel(binned, fit, coherence, replace(found, copies=copies, bin=factor))
-
-    model = in_bins(1)
-    while _is_in_doubt(model) and model.pixels.blocks.bands >= 2 * FEWEST_BINS:
-        coarse = in_bins(2 * model.corrections.bin)
-        if model.has_floor and (coarse.order >= model.order or coarse.fit.misfit > model.fit.misfit):
+        if model.has_floor and (fit.order >= model.order or fit.misfit > model.fit.misfit):
             break
-        model = coarse
+        model = SignalModel(binned, fit, coherence, found)
     if model.corrections.bin == 1:
         return model
     return replace(model, pixels=_reweighted(pixels, model.pixels))
+
+
+def binned_order(model: SignalModel, false_alarm: float) -> int | None:
+    """Return the count in bins of twice the model's width, as a witness; None if too few are left."""
+    bands, factor = model.pixels.blocks.bands, 2 * model.corrections.bin
+    if bands < factor * FEWEST_BINS:
+        return None
+    bins = averaging(bands, factor)
+    count = independent_pixels(model.pixels, model.corrections.striped)
+    return fit_factors(bins.T @ model.pixels.matrix @ bins, count, false_alarm).order
 
 
 def _is_in_doubt(model: SignalModel) -> bool:
@@ -111,12 +113,7 @@ def _is_in_doubt(model: SignalModel) -> bool:
     return not (model.has_floor and (confirmed or model.fit.misfit < SAFE_MISFIT))
 
 
-def _independent(pixels: RobustPixels, striped: tuple[int, ...]) -> int:
-    """Each mean that is removed takes one pixel's worth of noise with it."""
-    return pixels.blocks.pixels - sum(pixels.grid.shape[axis] for axis in striped if pixels.grid)
-
-
-def _binned(pixels: RobustPixels, factor: int) -> RobustPixels:
+def in_bins(pixels: RobustPixels, factor: int) -> RobustPixels:
     bins = averaging(pixels.blocks.bands, factor)
     blocks = pixels.blocks.changed(lambda block, _: block @ bins)
     return RobustPixels.fitted(replace(blocks, bands=bins.shape[1]), pixels.grid)
@@ -128,37 +125,3 @@ def _reweighted(pixels: RobustPixels, coarse: RobustPixels) -> RobustPixels:
     weighted = pixels.blocks.changed(lambda block, span: block * roots[span])
     total = sum(weighted.sweep("robust scatter", lambda _, block: gram(block)))
     return replace(pixels, scatter=replace(coarse.scatter, matrix=np.asarray(total) / len(roots)))
-
-
-def _without_line_artefacts(
-    pixels: RobustPixels, false_alarm: float
-) -> tuple[RobustPixels, Corrections]:
-    grid, needed = pixels.grid, PIXELS_PER_BAND * pixels.blocks.bands
-    if grid is None:
-        return pixels, Corrections()
-    lines = stripes.measure_lines(pixels, grid)
-    bad = [stripes.bad_lines(each, pixels.whitener) for each in lines]
-    sound = ~(np.isin(grid.lines[0], bad[0]) | np.isin(grid.lines[1], bad[1]))
-    found = Corrections()
-    if needed < sound.sum() < len(sound):
-        grid, found = (
-            grid.subset(sound),
-            Corrections(bad_lines={a: len(x) for a, x in enumerate(bad) if len(x)}),
-        )
-        pixels = RobustPixels.fitted(pixels.blocks.subset(sound), grid)
-        lines = stripes.measure_lines(pixels, grid)
-
-    whitener = pixels.whitener / np.sqrt(pixels.typical)
-    striped = tuple(axis for axis in (0, 1) if stripes.is_striped(lines[axis], whitener))
-    if not striped or _independent(pixels, striped) < needed:
-        return pixels, found
-    means = {axis: lines[axis].means for axis in striped}
-    if len(striped) == 2:
-        means[0] = means[0] - lines[0].sums.sum(axis=(0, 1)) / lines[0].weights.sum()
-    # Within the lines there are no stripes, so the sources that vary there can be fitted.
-    within = RobustPixels.fitted(stripes.subtracted(pixels.blocks, grid, means), grid)
-    fit = fit_factors(within.matrix, _independent(pixels, striped), false_alarm)
-    sources = SignalModel(within, fit, None, found).components(fit.order)
-    offsets = {a: stripes.stripe_offsets(x, *sources, false_alarm) for a, x in means.items()}
-    corrected = RobustPixels.fitted(stripes.subtracted(pixels.blocks, grid, offsets), grid)
-    return corrected, replace(found, striped=striped)

@@ -7,18 +7,11 @@ W is lower triangular and banded, so it depends only on Ψ's windows: for each b
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
 # A coefficient keeps its own value, as at a joint of two spectrometers, past this many errors.
 OUTLIER_ERRORS = 3.0
-# Variation along the spectrum is kept if its power passes the sampling error by this many errors.
-POWER_ERRORS = 2.0
-# The scales of that variation, as shares of the highest frequency.
-SCALE_EDGES = (1 / 32, 1 / 8, 1 / 3)
-# A predictor may leave this much more variance than least squares does, beyond chance.
-LARGEST_LOSS = 0.5
 LARGEST_CORRELATION = 1 - 1e-8
 TINY = 1e-300
 # W is applied this many rows at a time, which skips most of its zeros.
@@ -80,11 +73,6 @@ def low_rank_windows(loadings: np.ndarray, lags: int) -> np.ndarray:
     return rows @ rows.conj().mT
 
 
-def _least_squares(windows: np.ndarray) -> np.ndarray:
-    taps = np.linalg.solve(windows, np.eye(windows.shape[1], 1))[:, :, 0].conj()
-    return taps / np.sqrt(np.abs(taps[:, :1]))
-
-
 def local_predictor(precision: np.ndarray, lags: int) -> Predictor:
     """Model the noise without knowing the sources, from P = Σ⁻¹.
 
@@ -93,8 +81,8 @@ def local_predictor(precision: np.ndarray, lags: int) -> Predictor:
     """
     given_the_rest = np.linalg.inv(_diagonal_blocks(precision, 2 * lags, lags))
     inside = slice(2 * lags, lags - 1, -1)
-    taps = _least_squares(given_the_rest[:, inside, inside])
-    return Predictor(taps, len(precision), np.zeros(lags))
+    taps = np.linalg.solve(given_the_rest[:, inside, inside], np.eye(lags + 1, 1))[:, :, 0].conj()
+    return Predictor(taps / np.sqrt(np.abs(taps[:, :1])), len(precision), np.zeros(lags))
 
 
 def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
@@ -116,7 +104,7 @@ def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
         measured = np.vecdot(behind, (ahead[:, None, :] @ window)[:, 0])
         size = np.minimum(np.abs(measured) + TINY, LARGEST_CORRELATION)
         # Fisher's z has the same sampling error at any correlation.
-        fisher, freedom = _shrink(measured * (np.arctanh(size) / size), variance, bands)
+        fisher, freedom = _shrink(measured * (np.arctanh(size) / size), variance)
         parameters += freedom
         if not freedom:
             backward[lag:, : lag + 1] = behind
@@ -127,43 +115,17 @@ def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
         norm = 1 / np.sqrt(1 - size**2 + np.abs(partial - measured) ** 2)[:, None]
         backward[lag:, : lag + 1] = (behind - partial.conj()[:, None] * ahead) * norm
         forward[lag:, : lag + 1] = (ahead - partial[:, None] * behind) * norm
-
-    # Where bands are all but dependent, shrinking upsets a fine balance, so check each predictor
-    # against least squares and take that if it is far better.
-    exact = _least_squares(windows)
     forward /= np.sqrt(np.abs(np.vecdot(forward, (forward[:, None, :] @ windows)[:, 0])))[:, None]
-    loss = np.abs(exact[:, 0] / forward[:, 0]) ** 2 - 1
-    upset = ~(loss < LARGEST_LOSS + OUTLIER_ERRORS * lags * variance)
-    forward[upset] = exact[upset]
     return Predictor(forward, parameters, correlations)
 
 
-@lru_cache(maxsize=4)
-def _scales(bands: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the start and the size of each scale among the frequencies."""
-    inner = [int(bands * share) + 2 for share in SCALE_EDGES]
-    edges = np.unique(np.minimum([0, 1, *inner, bands], bands))
-    return edges[:-1], np.diff(edges)
-
-
-def _shrink(values: np.ndarray, variance: float, bands: int) -> tuple[np.ndarray, float]:
-    """Return a Wiener estimate that spares single outliers, and its degrees of freedom.
-
-    The values belong to the last bands. The first ones, which lack this lag, take their mean.
-    """
-    starts, sizes = _scales(bands)
+def _shrink(values: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
+    """Return a James–Stein estimate that spares single outliers, and its degrees of freedom."""
     count, mean = len(values), values.mean()
-    whole = np.concatenate([np.full(bands - count, mean), values])
-    # Mirrored, so that the two ends of the spectrum do not meet.
-    spectrum = np.fft.fft(np.concatenate([whole, whole[::-1]]))
-    power = np.add.reduceat(np.abs(spectrum[:bands]) ** 2, starts) / (2 * bands * sizes)
-    power[0] *= count / bands / 2
-    power[1:] *= bands / count
-    chance = variance * (1 + POWER_ERRORS * np.sqrt(2 / sizes))
-    kept = np.maximum(1 - chance / np.maximum(power, TINY), 0)
-    gains = kept.repeat(sizes)
-    filtered = np.fft.ifft(spectrum * np.concatenate([gains, [0], gains[:0:-1]]))
-    smooth = (filtered if np.iscomplexobj(values) else filtered.real)[bands - count : bands]
-    rest = values - smooth
+    powers = np.array([count * np.abs(mean) ** 2, np.mean(np.abs(values - mean) ** 2)])
+    sizes = np.array([1, count - 1])
+    kept = np.maximum(1 - variance / np.maximum(powers, TINY), 0)
+    shrunk = kept[0] * mean + kept[1] * (values - mean)
+    rest = values - shrunk
     own = np.maximum(1 - OUTLIER_ERRORS**2 * variance / np.maximum(np.abs(rest) ** 2, TINY), 0)
-    return smooth + own * rest, float(kept @ sizes * count / bands + own.sum())
+    return shrunk + own * rest, float(kept @ sizes + own.sum())

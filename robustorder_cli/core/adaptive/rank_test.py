@@ -10,33 +10,27 @@ import numpy as np
 
 from robustorder_cli.core.random_matrix import noise_edge
 
-# The spread must pass theory by this many of its own errors before it counts as a misfit.
-MISFIT_ERRORS = 2.0
-# The margin grows as the misfit does, and levels off here so that strong sources cannot hide.
-LARGEST_MARGIN = 0.25
-# The noise model needs this many equations per band, and this share of the dimensions.
+# The noise model needs this many equations per band.
 EQUATIONS_PER_BAND = 1.6
-NOISE_SHARE = 0.25
-# However many parameters were fitted, this share of the spread is taken to be left.
-LEAST_FREEDOM = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class RankTest:
-    """The test of every order r. Each array's entry r describes the eigenvalues after the first r.
+    """The count, and what describes the eigenvalues after it.
 
-    `dispersions` is their variance over the one that theory gives: about 1 for independent pixels
-    and a right model. `misfits` is their relative deviation beyond what chance explains, and
-    `edges` the Tracy–Widom level for N / dispersion pixels.
+    `floor` is their mean. `dispersion` is their variance over the one that theory gives: about 1
+    for independent pixels and a right model. `misfit` is their relative deviation beyond that.
+    `edge` is the Tracy–Widom level for N / dispersion pixels, and `threshold` adds a margin for
+    the misfit; both are in units of the floor.
     """
 
     order: int
     cap: int
-    floors: np.ndarray
-    dispersions: np.ndarray
-    misfits: np.ndarray
-    edges: np.ndarray
-    thresholds: np.ndarray
+    floor: float
+    dispersion: float
+    misfit: float
+    edge: float
+    threshold: float
 
 
 def rank_test(
@@ -52,22 +46,20 @@ def rank_test(
     spreads = np.cumsum(values[::-1] ** 2)[:1:-1] / sizes / floors**2 - 1
 
     equations = sizes * (sizes + 1) / 2
-    freedom = np.maximum(equations - 1 - parameters, LEAST_FREEDOM * equations)
+    freedom = np.maximum(equations - 1 - parameters, 1)
     expected = 2 * freedom / (sizes * effective)
     dispersions = spreads / expected
-    excess = dispersions / (1 + MISFIT_ERRORS * np.sqrt(2 / freedom)) - 1
-    misfits = np.sqrt(np.maximum(excess, 0) * expected)
+    misfits = np.sqrt(np.maximum(spreads - expected, 0))
 
     independent = np.maximum(effective / np.maximum(dispersions, 1), sizes)
-    edges = floors * noise_edge(sizes, independent, false_alarm, is_complex)
+    edges = noise_edge(sizes, independent, false_alarm, is_complex)
     # A model that leaves an eigenvalue this far below the law's lower edge errs upwards too.
     shortfalls = (1 - np.sqrt(sizes / independent)) ** 2 - values[-1] / floors
-    margins = LARGEST_MARGIN * np.tanh(np.maximum(misfits, shortfalls) / LARGEST_MARGIN)
-    thresholds = edges * (1 + margins)
+    thresholds = edges * (1 + np.maximum(misfits, shortfalls))
 
-    possible = (equations >= EQUATIONS_PER_BAND * bands) & (sizes >= NOISE_SHARE * bands)
-    cap = max(int(possible.sum()) - 1, 1)
+    cap = max(int(np.sum(equations >= EQUATIONS_PER_BAND * bands)) - 1, 1)
     # The last to pass, not the first to fail: sources of equal strength would mask each other.
-    passing = np.flatnonzero(values[:cap] > thresholds[1 : cap + 1])
+    passing = np.flatnonzero(values[:cap] > (floors * thresholds)[1 : cap + 1])
     order = int(passing[-1]) + 1 if len(passing) else 0
-    return RankTest(order, cap, floors, dispersions, misfits, edges, thresholds)
+    measures = (floors, dispersions, misfits, edges, thresholds)
+    return RankTest(order, cap, *(float(each[order]) for each in measures))

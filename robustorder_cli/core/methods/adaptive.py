@@ -5,16 +5,24 @@ from typing import Literal
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.model import Corrections, SignalModel
+from robustorder_cli.core.adaptive.coherence import PIXELS_PER_BAND
+from robustorder_cli.core.adaptive.corrections import Corrections
+from robustorder_cli.core.adaptive.model import SignalModel
 from robustorder_cli.core.result import Estimate, NoiseModel
 from robustorder_cli.core.statistics import Statistics
-from robustorder_cli.messages import Kind, Note, counted, flag
+from robustorder_cli.messages import Kind, Note, counted
 
 # A partial correlation this small explains a quarter of a per cent of the noise.
 NEGLIGIBLE_CORRELATION = 0.05
 # A step of 3 dB between neighbours is a gap, and 3 dB over the threshold is beyond doubt.
 CLEAR_RATIO = 2.0
+# Neighbours confirm fewer dimensions than there are, but on real scenes no fewer than this allows.
+WITNESS_RATIO, WITNESS_SLACK = 1.5, 2
 LINES = ("row", "column")
+NO_FLOOR = (
+    "no floor of noise is left below the sources, so there may be more, or far fewer; "
+    "use more pixels, or the cube from before any denoising or resampling"
+)
 
 
 def adaptive(statistics: Statistics) -> Estimate:
@@ -43,41 +51,59 @@ def adaptive(statistics: Statistics) -> Estimate:
     )
 
 
+def _certain(model: SignalModel) -> int:
+    return int(np.sum(model.fit.values[: model.order] > CLEAR_RATIO * model.fit.threshold))
+
+
 def _ending(model: SignalModel) -> tuple[Literal["gap", "fade", "cap"], tuple[int, int]]:
-    fit, order, values = model.fit, model.order, model.fit.values
-    if not model.has_floor or order == fit.test.cap:
+    order, values = model.order, model.fit.values
+    if model.fit.is_capped:
         return "cap", (order, len(values))
-    certain = int(np.sum(values[:order] > CLEAR_RATIO * fit.threshold))
-    possible = max(order, int(np.sum(values > fit.test.edges[order])))
     # One weak source is a detection; several in a row are a fade.
     if (order and values[order - 1] > CLEAR_RATIO * values[order]) or (
-        possible == order and order - certain <= 1
+        model.possible == order and order - _certain(model) <= 1
     ):
         return "gap", (order, order)
-    return "fade", (certain, possible)
+    return "fade", (_certain(model), model.possible)
 
 
 def model_notes(model: SignalModel) -> tuple[Note, ...]:
     """Say what was corrected, and why the count is not to be trusted, if it is not."""
-    notes = []
-    if done := "; ".join(_corrected(model.corrections)):
-        notes.append(Note(Kind.CORRECTED, done))
-    if _ending(model)[0] == "cap":
-        doubt = (
-            "no floor of noise is left below the sources, so there may be more, or far fewer; "
-            f"use the cube from before any denoising, and check {flag('band_axis')}"
-        )
-        notes.append(Note(Kind.UNRELIABLE, doubt))
-    return tuple(notes)
+    doubt = NO_FLOOR if model.fit.is_capped else disagreement(model)
+    return *correction_notes(model.corrections), *([Note(Kind.UNRELIABLE, doubt)] if doubt else [])
+
+
+def disagreement(model: SignalModel) -> str | None:
+    """Sources need no spatial pattern, so its lack counts only beside stripes or a long fade."""
+    witness, striped = model.coherence, model.corrections.striped
+    if witness is None or model.pixels.blocks.pixels < PIXELS_PER_BAND * len(witness.values):
+        return None
+    certain = _certain(model)
+    suspect = striped or (witness.order and model.order - certain > WITNESS_SLACK)
+    if not suspect or certain <= WITNESS_RATIO * witness.order + WITNESS_SLACK:
+        return None
+    cause = "stripes that scale with the brightness" if striped else "a pattern of the detector"
+    return (
+        f"neighbouring pixels share only {witness.order} of these dimensions, so the rest may be "
+        f"{cause}; apply a flat-field correction first"
+    )
+
+
+def correction_notes(found: Corrections) -> tuple[Note, ...]:
+    """Return one note on all that was found and done, or none."""
+    done = "; ".join(_corrected(found))
+    return (Note(Kind.CORRECTED, done),) if done else ()
 
 
 def _corrected(found: Corrections) -> Iterator[str]:
     if found.copies:
         yield f"left out {counted(found.copies, 'repeated pixel')}"
-    for axis, count in found.bad_lines.items():
-        yield f"left out {counted(count, LINES[axis])} with a bad detector element"
+    for axis, lines in found.bad_lines.items():
+        yield f"left out {counted(len(lines), LINES[axis])} with a bad detector element"
     if found.striped:
-        lines = " and ".join(f"{LINES[axis]}s" for axis in found.striped)
-        yield f"removed stripes along the {lines}"
+        yield "removed stripes along the " + " and ".join(f"{LINES[a]}s" for a in found.striped)
     if found.bin > 1:
-        yield f"the spectra were smoothed or resampled, so counted in bins of {found.bin} bands"
+        yield (
+            "the noise looks smoothed or interpolated, "
+            f"so counted in bins of {found.bin} bands, where it has a floor"
+        )

@@ -12,9 +12,11 @@ from robustorder_cli.core.methods.registry import METHODS
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.core.threads import single_threaded_blas
-from robustorder_cli.errors import MethodError
+from robustorder_cli.errors import MethodError, NotApplicableError
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.settings import Settings
+
+NOT_CONVERGED = "the iteration did not converge, so the count may be off; many pixels may be alike"
 
 
 def alphas_of(names: Iterable[str], settings: Settings) -> set[float]:
@@ -39,12 +41,14 @@ def guarded() -> Iterator[None]:
 def run_method(name: str, statistics: Statistics) -> Estimate:
     """Return the method's estimate, or raise MethodError with the reason that it cannot run."""
     function = getattr(import_module(f"{__package__}.{METHODS[name].module}"), name)
+    if name == "spatial" and statistics.grid is None:
+        raise NotApplicableError("a list of spectra has no neighbours; give it rows and columns")
     rank = statistics.noise_free_rank
     with guarded():
         estimate = function(statistics) if rank is None else _noise_free(name, statistics, rank)
     if not estimate.converged:
-        note = "the iteration did not converge, so the count may be off; many pixels may be alike"
-        estimate = replace(estimate, _notes=(*estimate._notes, Note(Kind.UNRELIABLE, note)))
+        note = Note(Kind.UNRELIABLE, NOT_CONVERGED)
+        estimate = replace(estimate, _notes=(*estimate._notes, note))
     return replace(estimate, method=name, bands=statistics.bands, pixels=statistics.pixels)
 
 

@@ -1,0 +1,82 @@
+"""Counting in one tile of a cube."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robustorder_cli.api.analysis import Analysis, opened
+from robustorder_cli.core.adaptive.tiles import TileFitter
+from robustorder_cli.core.methods.adaptive import NO_FLOOR, disagreement
+from robustorder_cli.core.methods.running import NOT_CONVERGED, guarded
+from robustorder_cli.errors import InputError, MethodError
+from robustorder_cli.messages import Kind
+from robustorder_cli.options.request import Request
+from robustorder_cli.options.selection import Selection
+from robustorder_cli.options.settings import Settings
+from robustorder_cli.preprocess.dependence import fingerprints
+from robustorder_cli.preprocess.prepare import PIXELS_PER_BAND
+from robustorder_cli.preprocess.screening import FEWEST_PIXELS
+from robustorder_cli.preprocess.windows import Window
+
+NO_ORDER = -1
+TOO_FEW = "they have too few valid pixels"
+ENLARGED = "their pixels are copies or blends of too few"
+
+
+class TileCount(NamedTuple):
+    """`doubt` says why there is no order, or why it cannot be trusted."""
+
+    order: int
+    doubt: str | None = None
+
+
+class TileCounter:
+    """`adaptive` starts from the scene's noise model; any other method sees each tile alone."""
+
+    def __init__(self, scene: Analysis, method: str, settings: Settings) -> None:
+        self.samples, self.method, self.settings = scene.samples, method, settings
+        self.noisy = scene.samples.noise_free_rank is None
+        self.needed = max(FEWEST_PIXELS, PIXELS_PER_BAND * scene.statistics.bands)
+        self.fitter = None
+        if method == "adaptive" and self.noisy:
+            with guarded():
+                self.fitter = TileFitter(scene.statistics.model, settings.false_alarm)
+
+    def count(self, window: Window) -> TileCount:
+        samples = self.samples
+        pixels = samples.calibration.combined(samples.scaled(window))
+        if len(pixels) < self.needed:
+            return TileCount(NO_ORDER, TOO_FEW)
+        originals = np.unique(fingerprints(pixels), return_index=True)[1]
+        if self.noisy and len(originals) < self.needed:
+            return TileCount(NO_ORDER, ENLARGED)
+        rows, columns = samples.reader.local(window)
+        valid = samples.valid[rows, columns]
+        try:
+            if self.fitter is None:
+                return self._alone(pixels, valid)
+            lines = np.argwhere(valid) + np.array([rows.start, columns.start])
+            return self._within_scene(self.fitter, pixels[originals], lines[originals].T)
+        except (InputError, MethodError):
+            return TileCount(NO_ORDER, f"{self.method} cannot run on their pixels")
+
+    def _within_scene(self, fitter: TileFitter, pixels: np.ndarray, lines: np.ndarray) -> TileCount:
+        pixels = fitter.scene.corrections.applied(pixels, lines)
+        if len(pixels) < self.needed:
+            return TileCount(NO_ORDER, TOO_FEW)
+        with guarded():
+            fit = fitter.fit(pixels, self.settings.center)
+        doubt = NO_FLOOR if fit.is_capped else disagreement(fitter.scene)
+        return TileCount(fit.order, doubt if fit.converged else NOT_CONVERGED)
+
+    def _alone(self, pixels: np.ndarray, valid: np.ndarray) -> TileCount:
+        image = np.full((*valid.shape, pixels.shape[1]), np.nan, pixels.dtype)
+        image[valid] = pixels
+        request = Request(Selection(band_axis=-1, bin=1), self.settings)
+        with opened(image, request) as cube:
+            analysis = Analysis.of(cube, request, [self.method])
+            estimate = analysis.run(self.method)
+        if self.noisy and analysis.samples.noise_free_rank is not None:
+            return TileCount(NO_ORDER, ENLARGED)
+        doubts = (note.message for note in estimate._notes if note.kind is Kind.UNRELIABLE)
+        return TileCount(estimate.order, next(doubts, None))
