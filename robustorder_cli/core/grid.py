@@ -38,7 +38,7 @@ class Grid:
         return np.array([self.numbers(axis)[each] for axis, each in enumerate(self.lines)])
 
     def spread(self, axis: int, values: np.ndarray) -> np.ndarray:
-        """Lay a row of values per line out over the image's lines, with zeros for those left out."""
+        """Lay lines × bands out over all the image's lines, with zeros for those left out."""
         if not self.kept:
             return values
         whole = np.zeros((len(self.kept[axis]), values.shape[1]), values.dtype)

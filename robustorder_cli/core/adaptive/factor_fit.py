@@ -18,8 +18,11 @@ from robustorder_cli.core.adaptive.predictor import (
 from robustorder_cli.core.adaptive.rank_test import RankTest, rank_test
 from robustorder_cli.core.algebra import adjoint, eigenpairs, precision
 
-# Resampled noise needs long predictors; with few bands, long ones would absorb the sources.
-MOST_LAGS, BANDS_PER_LAG = 12, 12
+# Resampled noise needs long predictors, but these absorb weak sources. So a short one is tried
+# first, and a long one needs many bands, and a pixel for each of its coefficients.
+SHORT_LAGS, MOST_LAGS, BANDS_PER_LAG = 4, 12, 12
+# The dispersion of a model that fits exactly, within its sampling error.
+EXACT_DISPERSION = 1.05
 # With fewer bands, more of the noise lies along the sources, and EM needs more steps.
 STEPS, STEP_BANDS = 6, 100
 MOMENTUM = 0.8
@@ -79,42 +82,57 @@ def fit_factors(
 ) -> FactorFit:
     """Split Σ, which rests on so many pixels.
 
-    `coherence` adds to the first loadings, and `known` is a noise model to start from.
+    `coherence` adds to the first loadings, and `known` is a noise model to try first.
     """
-    bands = len(scatter)
-    lags = int(np.clip(bands // BANDS_PER_LAG, 1 + (bands > BANDS_PER_LAG), MOST_LAGS))
-
-    def counted(predictor: Predictor) -> FactorFit:
-        values, vectors = eigenpairs(predictor.whiten(adjoint(predictor.whiten(scatter))))
-        values = np.maximum(values, values[0] * np.finfo(float).eps)
-        parameters = 0 if predictor is known else predictor.parameters
-        test = rank_test(values, pixels, parameters, false_alarm, np.iscomplexobj(scatter))
-        return FactorFit(predictor.scaled(test.floor**-0.5), values / test.floor, vectors, test)
-
-    def settled(fit: FactorFit, rank: int) -> FactorFit:
-        loadings = _loadings(scatter, fit.filters(rank))
-        if coherence:
-            loadings = np.hstack([loadings, coherence.loadings_beyond(loadings)])[:, : fit.test.cap]
-        for _ in range(MOST_COUNTS):
-            rank = loadings.shape[1]
-            variance = max(fit.dispersion, 1) / (pixels - rank)
-            fit = counted(_maximise(scatter, windows, loadings, variance))
-            if fit.order == rank:
-                break
-            loadings = _loadings(scatter, fit.filters(fit.order))
-        # A count that only alternates with its neighbour has settled.
-        return replace(fit, converged=abs(fit.order - rank) <= 1)
-
-    start = counted(known or local_predictor(precision(scatter), lags))
-    if known and start.misfit < CLOSE_MISFIT:
-        return start
-    windows = windows_of(scatter, lags)
-    fit = settled(start, start.order)
+    search = _Search(scatter, pixels, false_alarm, coherence)
+    if known and (fit := search.counted(replace(known, parameters=0))).misfit < CLOSE_MISFIT:
+        return fit
+    bands, inverse = len(scatter), precision(scatter)
+    most = min(MOST_LAGS, bands // BANDS_PER_LAG, max(pixels // bands, SHORT_LAGS))
+    most = max(most, 1 + (bands > BANDS_PER_LAG))
+    for lags in sorted({min(SHORT_LAGS, most), most}):
+        start = search.counted(local_predictor(inverse, lags))
+        fit = search.settled(start, start.order)
+        if fit.dispersion < EXACT_DISPERSION:
+            break
     # A false source keeps itself alive, as the noise is fitted without it; so try without.
     strong = int(np.sum(fit.values > WEAK_RATIO * fit.threshold))
     if fit.order <= max(strong, coherence.order if coherence else 0):
         return fit
-    return min(fit, settled(fit, strong), key=lambda each: _cost(each, fit.threshold, pixels))
+    rivals = fit, search.settled(fit, strong)
+    return min(rivals, key=lambda each: _cost(each, fit.threshold, pixels))
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    scatter: np.ndarray
+    pixels: int
+    false_alarm: float
+    coherence: Coherence | None
+
+    def counted(self, predictor: Predictor) -> FactorFit:
+        values, vectors = eigenpairs(predictor.whiten(adjoint(predictor.whiten(self.scatter))))
+        values = np.maximum(values, values[0] * np.finfo(float).eps)
+        is_complex = np.iscomplexobj(self.scatter)
+        test = rank_test(values, self.pixels, predictor.parameters, self.false_alarm, is_complex)
+        return FactorFit(predictor.scaled(test.floor**-0.5), values / test.floor, vectors, test)
+
+    def settled(self, fit: FactorFit, rank: int) -> FactorFit:
+        """Fit and count in turn, from so many of a fit's sources and what neighbours add."""
+        windows = windows_of(self.scatter, fit.predictor.taps.shape[1] - 1)
+        loadings = _loadings(self.scatter, fit.filters(rank))
+        if self.coherence:
+            beyond = self.coherence.loadings_beyond(loadings)
+            loadings = np.hstack([loadings, beyond])[:, : fit.test.cap]
+        for _ in range(MOST_COUNTS):
+            rank = loadings.shape[1]
+            variance = max(fit.dispersion, 1) / (self.pixels - rank)
+            fit = self.counted(_maximise(self.scatter, windows, loadings, variance))
+            if fit.order == rank:
+                break
+            loadings = _loadings(self.scatter, fit.filters(fit.order))
+        # A count that only alternates with its neighbour has settled.
+        return replace(fit, converged=abs(fit.order - rank) <= 1)
 
 
 def _cost(fit: FactorFit, threshold: float, pixels: int) -> float:

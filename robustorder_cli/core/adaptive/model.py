@@ -8,13 +8,14 @@ import numpy as np
 from robustorder_cli.core.adaptive.coherence import Coherence, measure_coherence
 from robustorder_cli.core.adaptive.corrections import Corrections, independent_pixels
 from robustorder_cli.core.adaptive.factor_fit import FactorFit, fit_factors
+from robustorder_cli.core.adaptive.rank_test import LARGEST_MARGIN
 from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
 from robustorder_cli.core.algebra import adjoint, gram
 
 # Averaging stops at this many bands, which still have room for a dozen sources.
 FEWEST_BINS = 24
-# Past this misfit, noise begins to pass for sources.
-SAFE_MISFIT = 1 / 3
+# Up to this dispersion, the misfit spreads the eigenvalues less than chance does.
+SAFE_DISPERSION = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ def fit_model(
 
 
 def binned_order(model: SignalModel, false_alarm: float) -> int | None:
-    """Return the count in bins of twice the model's width, as a witness; None if too few are left."""
+    """Return the count in bins of twice the model's width, as a witness, if the bands allow."""
     bands, factor = model.pixels.blocks.bands, 2 * model.corrections.bin
     if bands < factor * FEWEST_BINS:
         return None
@@ -110,7 +111,8 @@ def binned_order(model: SignalModel, false_alarm: float) -> int | None:
 
 def _is_in_doubt(model: SignalModel) -> bool:
     confirmed = model.coherence is not None and model.order <= model.coherence.order
-    return not (model.has_floor and (confirmed or model.fit.misfit < SAFE_MISFIT))
+    covered = model.fit.misfit < LARGEST_MARGIN or model.fit.dispersion < SAFE_DISPERSION
+    return not (model.has_floor and (confirmed or covered))
 
 
 def in_bins(pixels: RobustPixels, factor: int) -> RobustPixels:

@@ -10,6 +10,8 @@ import numpy as np
 
 from robustorder_cli.core.random_matrix import noise_edge
 
+# The margin is the misfit up to this much, so that strong sources cannot hide behind their own.
+LARGEST_MARGIN = 1 / 3
 # The noise model needs this many equations per band.
 EQUATIONS_PER_BAND = 1.6
 
@@ -55,7 +57,7 @@ def rank_test(
     edges = noise_edge(sizes, independent, false_alarm, is_complex)
     # A model that leaves an eigenvalue this far below the law's lower edge errs upwards too.
     shortfalls = (1 - np.sqrt(sizes / independent)) ** 2 - values[-1] / floors
-    thresholds = edges * (1 + np.maximum(misfits, shortfalls))
+    thresholds = edges * (1 + np.minimum(np.maximum(misfits, shortfalls), LARGEST_MARGIN))
 
     cap = max(int(np.sum(equations >= EQUATIONS_PER_BAND * bands)) - 1, 1)
     # The last to pass, not the first to fail: sources of equal strength would mask each other.
