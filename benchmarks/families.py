@@ -14,6 +14,7 @@ from robustorder_cli.simulation.scene import Scene
 # Powers of the weakest source, in units of the detection limit √(m/N).
 PLAIN, FAINT = 6, 2.5
 BANDED = {"band_noise": True}
+DELIVERED = {**BANDED, "correlation": 0}
 HOSTILE = {**BANDED, "texture": "student", "spikes": 0.01}
 # What each family changes. A range is drawn from.
 FAMILIES: dict[str, dict[str, Any]] = {
@@ -35,6 +36,13 @@ FAMILIES: dict[str, dict[str, Any]] = {
     "a faint source": {},
     "faint, 30 to 60 bands": {"bands": range(30, 61)},
     "no source": {**HOSTILE, "sources": 0},
+    "smoothed": {**DELIVERED, "smoothing": range(5, 12, 2)},
+    "derivative": {**DELIVERED, "smoothing": 7},
+    "striped": {**DELIVERED, "stripes": 1.5},
+    "bad detector elements": DELIVERED,
+    "regridded by copying": {**DELIVERED, "regrid": 1.3, "rows": range(20, 60)},
+    "regridded bilinearly": {**DELIVERED, "regrid": 1.5, "bilinear": True, "rows": range(20, 60)},
+    "striped and smoothed": {**DELIVERED, "stripes": 1, "smoothing": range(5, 12, 2)},
 }
 USUAL = {"sources": range(2, 13), "bands": range(100, 225), "rows": range(50, 151)}
 
@@ -59,9 +67,7 @@ def draw_cube(
     """Return a cube of the family, and its number of sources."""
     options = USUAL | {"snr": range(25, 46), "correlation": rng.uniform(0.4, 0.85)}
     options = options | FAMILIES[family] | {"seed": range(2**31)}
-    drawn = {
-        k: rng.integers(v.start, v.stop) if isinstance(v, range) else v for k, v in options.items()
-    }
+    drawn = {k: v[rng.integers(len(v))] if isinstance(v, range) else v for k, v in options.items()}
     scenario = Scenario(**drawn)
     # The noise is lowered as far as the weakest source needs, or set so that it is just faint.
     visibility = _scene(scenario, library).visibility()
@@ -79,4 +85,10 @@ def draw_cube(
         noise[..., joint:] = second * (
             rng.uniform(0.2, 0.7) * noise[..., joint:].std() / second.std()
         )
-    return clean + noise, scenario.sources
+    cube = clean + noise
+    if family == "derivative":
+        cube = np.diff(cube)
+    if family == "bad detector elements":
+        columns, bands = (rng.integers(size, size=10) for size in cube.shape[1:])
+        cube[:, columns, bands] *= rng.choice([0, 0.5, 2], 10)
+    return cube, scenario.sources

@@ -8,7 +8,9 @@ import numpy as np
 
 from robustorder_cli.api.analysis import Analysis, naming, opened, title_of
 from robustorder_cli.api.protection import protected_files
+from robustorder_cli.core.adaptive.model import binned_order
 from robustorder_cli.core.methods.registry import METHODS, single_method
+from robustorder_cli.core.methods.running import guarded
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.weighting import weight
 from robustorder_cli.options.request import PathLike, Request, Source
@@ -16,6 +18,8 @@ from robustorder_cli.report import figures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from robustorder_cli.report.evidence_figure import Evidence
 
 
 def plot(
@@ -47,19 +51,41 @@ def draw(
         if out is not None:
             figures.check_picture(out, overwrite=overwrite, protect=protect)
         analysis = Analysis.of(cube, request, ["adaptive", method])
-        estimate, adaptive = analysis.run(method), analysis.run("adaptive")
-        weights = assumed_level = None
-        if adaptive.noise:
-            statistics = analysis.statistics
-            alpha = request.settings.alpha if "alpha" in METHODS[method].scatters else 0.0
-            weights = analysis.samples.as_image(weight(statistics.scatter(alpha).distances, alpha))
-            if method in ("scm", "fp") and not request.settings.unit_texture:
-                assumed_level = float(np.sqrt(statistics.second.diagonal().real.mean()))
+        estimate = analysis.run(method)
+        evidence = _evidence(analysis, estimate)
 
-    from robustorder_cli.report.evidence_figure import Evidence, evidence_figure
+    from robustorder_cli.report.evidence_figure import evidence_figure
 
-    evidence = Evidence(estimate, adaptive, analysis.samples, weights, assumed_level)
     figure = evidence_figure(evidence, title_of(source))
     if out is not None:
         figures.save(figure, out, overwrite, protect)
     return figure, estimate
+
+
+def _evidence(analysis: Analysis, estimate: Estimate) -> Evidence:
+    from robustorder_cli.report.evidence_figure import Evidence
+
+    adaptive, samples, statistics = analysis.run("adaptive"), analysis.samples, analysis.statistics
+    if not adaptive.noise:
+        return Evidence(estimate, adaptive, samples)
+    method, settings, model = METHODS[estimate.method], statistics.settings, statistics.model
+    if not method.purpose:
+        alpha = settings.alpha if "alpha" in method.scatters else 0.0
+        weights = samples.as_image(weight(statistics.scatter(alpha).distances, alpha))
+        level = float(np.sqrt(statistics.second.diagonal().real.mean()))
+        assumes = method.name in ("scm", "fp") and not settings.unit_texture
+        return Evidence(estimate, adaptive, samples, weights, level if assumes else None)
+    grid = model.pixels.grid or samples.grid
+    kept = (
+        slice(None) if model.pixels.grid or statistics.originals is None else statistics.originals
+    )
+    weights = np.full(samples.valid.shape, np.nan, np.float32)
+    weights[tuple(grid.places[:, kept])] = weight(model.pixels.scatter.distances, 0.0)
+    witnesses = {}
+    if method.name == "adaptive":
+        with guarded():
+            binned = binned_order(model, settings.false_alarm)
+        shared = model.coherence.order if model.coherence else None
+        counts = {"by neighbours": shared, "in bins": binned}
+        witnesses = {name: count for name, count in counts.items() if count is not None}
+    return Evidence(estimate, adaptive, samples, weights, witnesses=witnesses)

@@ -26,6 +26,7 @@ def simulate(
     \b
     Examples:
       robustorder simulate five.hdr --sources 5 --band-noise --spikes 0.01
+      robustorder simulate delivered.tif --stripes 1 --smoothing 7 --regrid 1.2
       robustorder simulate paper.h5 --model paper --complex --texture t2 --snr 10
     """
     scenario = Scenario(**options)

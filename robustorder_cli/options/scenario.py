@@ -45,6 +45,16 @@ class Scenario(OptionGroup):
     resampled: bool = switch("Smooth the noise, as spectral resampling does.")
     spikes: float = option(0.0, "SHARE", "The share of pixels with hot values.", between(0, 1))
     rare: int = option(0, "N", "Confine N sources to 1 % of the pixels.", whole(0))
+    stripes: float = option(
+        0.0, "SIZE", "An offset per column and band, in deviations of the noise.", between(0, 1000)
+    )
+    smoothing: int = option(
+        0, "N", "Smooth the spectra by a Savitzky–Golay filter of N bands.", whole(0)
+    )
+    regrid: float = option(
+        1.0, "FACTOR", "Resample to a grid this much finer, by copying pixels.", between(1, 100)
+    )
+    bilinear: bool = switch("Regrid by interpolating, not by copying.")
     seed: int = option(0, "N", "The same seed gives the same cube.", whole(0))
 
     def __post_init__(self) -> None:
@@ -57,5 +67,9 @@ class Scenario(OptionGroup):
             )
         if self.sources >= self.bands:
             raise OptionError(f"{self.sources} sources need more than {self.bands} bands")
+        if self.smoothing and self.smoothing not in range(5, self.bands + 1, 2):
+            raise OptionError(f"{flag('smoothing')} must be odd, and from 5 to the number of bands")
+        if self.bilinear and self.regrid == 1:
+            raise OptionError(f"{flag('bilinear', True)} needs a {flag('regrid')} above 1")
         if self.rare and self.rare >= self.sources:
             raise OptionError(f"{flag('rare', self.rare)} must leave one of {self.sources} sources")

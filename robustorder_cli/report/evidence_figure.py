@@ -1,15 +1,13 @@
 """The figure of `plot`: four panels of evidence for one count."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from robustorder_cli.core.methods.registry import METHODS
 from robustorder_cli.core.random_matrix import marchenko_pastur
@@ -24,25 +22,12 @@ from robustorder_cli.report.figures import (
     THRESHOLD,
     new_figure,
 )
+from robustorder_cli.report.scree_panel import LEGEND_BELOW, WIDE_RATIO, draw_scree, plain_numbers
 from robustorder_cli.report.text import printable
 
-WHITENED = ("adaptive", "scm", "fp")
-# The inset shows this many components on each side of the cut, if they are this near it.
-ZOOM_COMPONENTS, ZOOM_RATIO = 8, 4
-# Values that span more than this ratio get a logarithmic axis.
-WIDE_RATIO = 30
 # A larger image is shrunk to this, each cell keeping its most outlying pixel.
 LARGEST_IMAGE = 600
 MOST_POINTS = 20_000
-LEGEND_BELOW: dict[str, Any] = {
-    "loc": "upper center",
-    "bbox_to_anchor": (0.5, -0.17),
-    "ncols": 4,
-    "frameon": False,
-    "columnspacing": 0.8,
-    "handletextpad": 0.3,
-    "handlelength": 1.5,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +37,11 @@ class Evidence:
     adaptive: Estimate
     samples: Samples
     # Over the samples' area, with NaN for dropped pixels. None if the cube has no noise.
-    weights: np.ndarray | None
+    weights: np.ndarray | None = None
     # The one level at which M1 and M2 take the noise of every band to be.
-    assumed_level: float | None
+    assumed_level: float | None = None
+    # Counts that do not rest on the noise model, by the names in WITNESS_MARKS.
+    witnesses: dict[str, int] = field(default_factory=dict)
 
 
 @rc_context(
@@ -64,7 +51,7 @@ def evidence_figure(evidence: Evidence, name: str) -> Figure:
     estimate = evidence.estimate
     figure = new_figure(7.2, 5.8, f"{name}: {_verdict(estimate)}")
     scree, histogram, levels, weights = figure.subplots(2, 2).flat
-    _draw_scree(scree, estimate, evidence.weights is not None)
+    draw_scree(scree, estimate, evidence.witnesses, evidence.weights is not None)
     histogram.set_title("(b) Noise eigenvalues")
     levels.set_title("(c) Noise level")
     weights.set_title("(d) Robust weights (dark: outlying)")
@@ -73,8 +60,9 @@ def evidence_figure(evidence: Evidence, name: str) -> Figure:
             axes.text(0.5, 0.5, "the cube has no noise", ha="center", transform=axes.transAxes)
             axes.set(xticks=[], yticks=[])
         return figure
-    # `dominant` chooses among the components that `adaptive` has told from the noise.
-    _draw_histogram(histogram, evidence.adaptive if estimate.method == "dominant" else estimate)
+    # Our other methods have no noise eigenvalues of their own.
+    examined = evidence.adaptive if METHODS[estimate.method].purpose else estimate
+    _draw_histogram(histogram, examined, int(np.isfinite(evidence.weights).sum()))
     _draw_levels(levels, evidence)
     _draw_weights(weights, evidence.weights, evidence.samples)
     return figure
@@ -85,67 +73,12 @@ def _verdict(estimate: Estimate) -> str:
     verdict = f"{METHODS[estimate.method].label} counts {bound}{estimate.order}"
     if estimate.ending == "fade" and estimate.order_range:
         verdict += ", fading into the noise from {} to {}".format(*estimate.order_range)
-    return verdict if estimate.converged else f"{verdict} (not converged)"
+    if not estimate.converged:
+        return f"{verdict} (not converged)"
+    return f"{verdict} (unreliable)" if estimate.reliable is False else verdict
 
 
-def _draw_spectrum(axes: Axes, estimate: Estimate, first: int, last: int) -> None:
-    """Draw components `first` to `last`, from 1, with the cut."""
-    order, values = estimate.order, estimate.eigenvalues
-    numbers = np.arange(first, last + 1)
-    numbers = numbers[values[numbers - 1] > 0]
-    counted, rest = numbers[numbers <= order], numbers[numbers > order]
-    if len(counted):
-        axes.plot(counted, values[counted - 1], "o", ms=3, color=SIGNAL, label=f"{order} counted")
-    axes.plot(rest, values[rest - 1], "x", ms=2.5, mew=0.6, color=NOISE, label="not counted")
-    if estimate.threshold:
-        axes.axhline(estimate.threshold, color=THRESHOLD, ls="--", lw=1, label="threshold")
-    axes.axvline(order + 0.5, color="black", ls=":", lw=0.8)
-    if estimate.ending == "fade" and estimate.order_range:
-        low, high = estimate.order_range
-        axes.axvspan(low + 0.5, high + 0.5, color=SHADE, lw=0, label="in doubt")
-
-
-def _draw_scree(axes: Axes, estimate: Estimate, noisy: bool) -> None:
-    order, values = estimate.order, estimate.eigenvalues
-    _draw_spectrum(axes, estimate, 1, len(values))
-    whitened = noisy and estimate.method in WHITENED
-    kind = "Signal" if estimate.method == "dominant" else "Whitened" if whitened else "Unwhitened"
-    axes.set(title=f"(a) {kind} eigenvalues", xlabel="component", ylabel="eigenvalue")
-    if not values[0] > 0:
-        axes.text(0.5, 0.5, "no signal", ha="center", transform=axes.transAxes)
-        return
-    axes.set_yscale("log")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if values[0] < WIDE_RATIO * values[-1]:
-        _plain_numbers(axes.yaxis)
-    axes.legend(**LEGEND_BELOW)
-    level = estimate.threshold
-    # An inset helps where strong sources flatten the cut, and leave the corner above it empty.
-    if (
-        level
-        and order < len(values) / 3
-        and values[0] > WIDE_RATIO * level
-        and values[0] / level * values[-1] > level
-    ):
-        near = np.flatnonzero((values < ZOOM_RATIO * level) & (values > level / ZOOM_RATIO)) + 1
-        near = near[np.abs(near - order - 0.5) < ZOOM_COMPONENTS]
-        if len(near) > 1:
-            inset = axes.inset_axes((0.46, 0.56, 0.51, 0.4))
-            _draw_spectrum(inset, estimate, near[0], near[-1])
-            inset.set_xlim(near[0] - 1, near[-1] + 1)
-            inset.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-            inset.tick_params(labelsize=FONT_SIZE - 2)
-
-
-def _plain_numbers(axis: Axis) -> None:
-    """Label a short logarithmic axis with plain numbers."""
-    low, high = sorted(axis.get_view_interval())
-    axis.set_major_locator(MaxNLocator(5) if high < 4 * low else LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(NullFormatter())
-
-
-def _draw_histogram(axes: Axes, estimate: Estimate) -> None:
+def _draw_histogram(axes: Axes, estimate: Estimate, pixels: int) -> None:
     rest = estimate.eigenvalues[estimate.order :]
     rest = rest[rest > 0]
     if len(rest) < 2:
@@ -153,7 +86,7 @@ def _draw_histogram(axes: Axes, estimate: Estimate) -> None:
         axes.set(xticks=[], yticks=[])
         return
     values = rest / rest.mean()
-    x, density = marchenko_pastur(len(rest) / (estimate.pixels - estimate.order))
+    x, density = marchenko_pastur(len(rest) / (pixels - estimate.order))
     bins = int(np.clip(len(rest) // 8, 5, 40))
     plain = False
     if values[0] > WIDE_RATIO * values[-1]:
@@ -174,7 +107,7 @@ def _draw_histogram(axes: Axes, estimate: Estimate) -> None:
         axes.axvline(estimate.threshold / rest.mean(), color=THRESHOLD, ls="--", lw=1)
     axes.set(xlabel="eigenvalue / their mean", ylim=(0, 1.3 * max(heights.max(), density.max())))
     if plain:
-        _plain_numbers(axes.xaxis)
+        plain_numbers(axes.xaxis)
     axes.legend(loc="upper left", framealpha=1, edgecolor="none")
 
 
@@ -208,7 +141,7 @@ def _draw_levels(axes: Axes, evidence: Evidence) -> None:
     if top > WIDE_RATIO * noise.level.min():
         axes.set_yscale("log")
         if top < WIDE_RATIO**2 * noise.level.min():
-            _plain_numbers(axes.yaxis)
+            plain_numbers(axes.yaxis)
     else:
         axes.set_ylim(0, 1.25 * top)
     if dropped or evidence.estimate.method != "adaptive":
@@ -227,7 +160,7 @@ def _draw_weights(axes: Axes, weights: np.ndarray, samples: Samples) -> None:
         axes.set(title="(d) Robust weights (low: outlying)", yscale="log")
         axes.set(xlabel="pixel", ylabel=label)
         if np.nanmax(lowest) < WIDE_RATIO * np.nanmin(lowest):
-            _plain_numbers(axes.yaxis)
+            plain_numbers(axes.yaxis)
         return
     step = -(-max(weights.shape) // LARGEST_IMAGE)
     for axis in (0, 1):
@@ -248,4 +181,4 @@ def _draw_weights(axes: Axes, weights: np.ndarray, samples: Samples) -> None:
     axes.set(xlabel="column", ylabel="row")
     bar = axes.figure.colorbar(image, ax=axes, label=label, extend="min")
     if max(high, 1.25) < WIDE_RATIO * min(low, 0.25):
-        _plain_numbers(bar.ax.yaxis)
+        plain_numbers(bar.ax.yaxis)

@@ -1,13 +1,15 @@
 """A scenario made definite by its seed, and drawn a strip of rows at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from robustorder_cli.core.algebra import eigenvalues, gram, lower_inverse
 from robustorder_cli.options.scenario import Scenario
 from robustorder_cli.simulation.noise import draw_noise, noise_root
-from robustorder_cli.simulation.signal import Sources
+from robustorder_cli.simulation.processing import measured_size, regridded, smoother
+from robustorder_cli.simulation.signal import Sources, normal
 
 STRIP_VALUES = 1 << 20
 # Enough pixels to measure the signal's power, that of a rare source too.
@@ -19,6 +21,8 @@ class Scene:
 
     def __init__(self, scenario: Scenario, spectra: np.ndarray | None = None) -> None:
         self.scenario = scenario
+        rows, columns = (measured_size(scenario, n) for n in (scenario.rows, scenario.columns))
+        self._measured = scenario = replace(scenario, rows=rows, columns=columns)
         self.dtype = np.dtype(np.complex64 if scenario.complex else np.float32)
         rng = np.random.default_rng([scenario.seed, 0])
         self._root = noise_root(scenario, rng)
@@ -41,13 +45,29 @@ class Scene:
 
     def visibility(self) -> float:
         """Return the weakest source's power over √(m/N), below which no eigenvalue test sees it."""
-        scenario = self.scenario
+        scenario = self._measured
         limit = np.sqrt(scenario.bands / (scenario.rows * scenario.columns))
         return float(min(self._powers(lower_inverse(self._root)), default=np.inf) / limit)
 
     def strips(self, *, noisy: bool) -> Iterator[np.ndarray]:
         """Yield rows × columns × bands, from the top."""
-        scenario = self.scenario
+        strips = self._measured_strips(noisy)
+        if self.scenario.smoothing:
+            weights = smoother(self.scenario.bands, self.scenario.smoothing)
+            strips = (strip @ weights for strip in strips)
+        if self.scenario.regrid > 1:
+            strips = regridded(strips, self.scenario)
+        return (strip.astype(self.dtype) for strip in strips)
+
+    def _measured_strips(self, noisy: bool) -> Iterator[np.ndarray]:
+        scenario, stripes = self._measured, None
+        if noisy and scenario.stripes:
+            rng, levels = (
+                np.random.default_rng([scenario.seed, 2]),
+                np.linalg.norm(self._root, axis=1),
+            )
+            stripes = normal(rng, (scenario.columns, scenario.bands), scenario.complex)
+            stripes *= scenario.stripes * levels
         height = max(1, STRIP_VALUES // (scenario.columns * scenario.bands))
         for top in range(0, scenario.rows, height):
             rng = np.random.default_rng([scenario.seed, 1, top])
@@ -56,4 +76,5 @@ class Scene:
             values = self._sources.amounts(rng, pixels) @ self._sources.spectra
             if noisy:
                 values = values + draw_noise(scenario, rng, self._root, len(pixels), self._level)
-            yield values.astype(self.dtype).reshape(-1, scenario.columns, scenario.bands)
+            strip = values.reshape(-1, scenario.columns, scenario.bands)
+            yield strip if stripes is None else strip + stripes

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 import rasterio
+from scipy.ndimage import gaussian_filter
 
-from robustorder_cli import InputError, order_map, simulate
+from robustorder_cli import InputError, inspect, order_map, simulate
 from tests.helpers import run
 
 
@@ -39,6 +40,35 @@ def test_small_tiles_are_binned_alike_or_refused():
     assert "averaged each 2" in " ".join(order_map(cube, tile=10).notes)
     with pytest.raises(InputError, match="larger `tile`"):
         order_map(cube, tile=10, bin=1)
+
+
+@pytest.mark.parametrize("options", [{"stripes": 2}, {"smoothing": 11}, {"regrid": 1.2}], ids=str)
+def test_tiles_get_the_scenes_corrections(options):
+    found = order_map(simulate(bands=100, snr=45, correlation=0, **options).cube, window="1:,1:")
+    assert (found.orders.tolist(), found.reliable.all()) == ([[5, 5]] * 2, True)
+
+
+def test_tiles_with_a_noise_of_their_own_are_fitted_again():
+    scenes = (simulate(bands=60, snr=45, correlation=c, band_noise=c > 0) for c in (0, 0.8))
+    found = order_map(np.hstack([scene.cube for scene in scenes]), tile=32)
+    assert found.orders.tolist() == [[5] * 4] * 2
+
+
+def test_centring_and_other_methods():
+    cube = halves(60, 32)
+    assert order_map(cube, tile=32, center=True).orders.tolist() == [[2, 7]]
+    assert order_map(cube, tile=32, method="spatial").orders[0, 0] == 3
+
+
+def test_unreliable_tiles_are_marked(tmp_path):
+    cube = simulate(rows=32, columns=96, snr=40).cube
+    cube[:, :32] = gaussian_filter(cube[:, :32], (1.3, 1.3, 0))
+    found = order_map(cube, tmp_path / "x.tif")
+    assert found.reliable.tolist() == [[False, True, True]]
+    assert "1 of 3 tiles: no floor of noise" in found.notes[-1]
+    assert inspect(tmp_path / "x.tif")["recorded"]["unreliable_tiles"] == "0:0"
+    order_map(cube, tmp_path / "x.svg")
+    assert "<!-- unreliable -->" in (tmp_path / "x.svg").read_text()
 
 
 def test_a_matrix_has_no_tiles():

@@ -15,11 +15,17 @@ def lines(axes):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_scree_follows_the_method(method):
     result, scree = estimate(SCENE.cube, method), plot(SCENE.cube, method=method).axes[0]
-    assert scree.get_yscale() == "log"
+    assert scree.get_yscale() == ("linear" if method == "spatial" else "log")
     drawn = lines(scree)
     counted = drawn[f"{result.order} counted"].get_ydata() if result.order else []
     np.testing.assert_allclose(counted, result.eigenvalues[: result.order])
     assert (drawn["threshold"].get_ydata()[0] if "threshold" in drawn else None) == result.threshold
+
+
+def test_the_witnesses_and_the_corrected_pixels_are_shown():
+    figure = plot(simulate(bands=60, rows=40, columns=50, snr=40, stripes=2, regrid=1.1).cube)
+    assert {"5 counted", "5 by neighbours", "5 in bins"} <= set(lines(figure.axes[0]))
+    assert 0.1 < figure.axes[3].images[0].get_array().mask.mean() < 0.2
 
 
 def test_the_noise_level_and_the_outlier(tmp_path):

@@ -2,6 +2,8 @@ import json
 
 import numpy as np
 import pytest
+from scipy.ndimage import zoom
+from scipy.signal import savgol_filter
 
 from robustorder_cli import estimate, inspect, simulate
 from tests.helpers import SAMPLES, run
@@ -61,6 +63,23 @@ def test_the_kinds_of_noise():
     assert powers.max() > 100 * np.median(powers)
 
 
+def test_stripes_smoothing_and_regridding():
+    offsets = (noise_of(stripes=2) - noise_of()).reshape(150, 150, 30)
+    np.testing.assert_allclose(offsets, offsets[:1].repeat(150, axis=0), atol=1e-6)
+    assert offsets.std() == pytest.approx(2 * noise_of().std(), rel=0.05)
+    smoothed = savgol_filter(simulate(bands=30).cube, 7, 2)
+    np.testing.assert_allclose(simulate(bands=30, smoothing=7).cube, smoothed, atol=1e-6)
+
+
+@pytest.mark.parametrize("bilinear", [False, True])
+def test_regridding_is_the_same_across_strips(bilinear):
+    size = {"bands": 500, "sources": 2}
+    fine = simulate(rows=121, columns=61, regrid=1.5, bilinear=bilinear, **size).cube
+    measured = simulate(rows=81, columns=41, **size).cube[..., 0]
+    expected = zoom(measured, (121 / 81, 61 / 41), order=int(bilinear), mode="nearest")
+    np.testing.assert_allclose(fine[..., 0], expected, atol=1e-6)
+
+
 def test_a_rare_source_lies_in_one_pixel_of_a_hundred():
     clean = simulate(sources=2, rare=1, rows=200).clean.reshape(-1, 224)
     assert np.mean((clean != np.median(clean, axis=0)).any(axis=1)) == pytest.approx(
@@ -73,7 +92,11 @@ def test_an_invisible_source_gets_a_note(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flags", ["--sources -1", "--sources 300", "--rare 5", "--texture x", "--snr nan", "--spikes 2"]
+    "flags",
+    [
+        *("--sources -1", "--sources 300", "--rare 5", "--texture x", "--snr nan", "--spikes 2"),
+        *("--smoothing 4", "--regrid 0.5", "--bilinear"),
+    ],
 )
 def test_wrong_usage_writes_nothing(tmp_path, flags):
     assert run("simulate", tmp_path / "x.hdr", *flags.split()).exit_code == 2

@@ -115,8 +115,7 @@ def test_noise_as_small_as_the_rounding_is_still_noise():
 
 def test_binning_mends_smoothed_noise():
     smoothed = savgol_filter(simulate(bands=200, rows=80, columns=80, snr=35).cube, 11, 2)
-    assert "bin=2 or 3" in notes(smoothed)
-    assert estimate(smoothed, bin=3).order == 5
+    assert [estimate(smoothed, bin=factor).order for factor in (None, 3)] == [5, 5]
 
 
 @pytest.mark.parametrize(

@@ -59,12 +59,13 @@ def _ending(model: SignalModel) -> tuple[Literal["gap", "fade", "cap"], tuple[in
     order, values = model.order, model.fit.values
     if model.fit.is_capped:
         return "cap", (order, len(values))
+    # Bins are a sign of interpolated pixels too, whose noise neighbours share.
+    shared = model.coherence.order if model.coherence and model.corrections.bin == 1 else 0
+    step = order and values[order - 1] > CLEAR_RATIO * values[order]
     # One weak source is a detection; several in a row are a fade.
-    if (order and values[order - 1] > CLEAR_RATIO * values[order]) or (
-        model.possible == order and order - _certain(model) <= 1
-    ):
+    if shared <= order + 1 and (step or (model.possible == order <= _certain(model) + 1)):
         return "gap", (order, order)
-    return "fade", (_certain(model), model.possible)
+    return "fade", (_certain(model), max(model.possible, shared))
 
 
 def model_notes(model: SignalModel) -> tuple[Note, ...]:

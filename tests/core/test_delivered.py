@@ -1,0 +1,112 @@
+"""Cubes as cameras and processing chains deliver them."""
+
+import numpy as np
+import pytest
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
+from scipy.signal import savgol_filter
+
+from robustorder_cli import estimate, simulate
+from robustorder_cli.io.reading import open_cube
+from robustorder_cli.preprocess import windows
+from tests.helpers import INDIAN_PINES, run, run_json
+
+USUAL = {"bands": 100, "rows": 48, "columns": 48, "snr": 40, "correlation": 0, "band_noise": True}
+
+
+def scene(**options):
+    return simulate(**USUAL | options)
+
+
+def overlap(cube):
+    cube[..., 30:40] = (cube[..., 29:39] + cube[..., 30:40] + cube[..., 31:41]) / 3
+    return cube
+
+
+def bad_elements(cube):
+    cube[:, [3, 20, 41], [10, 50, 77]] *= np.array([0.5, 0, 1.5], "f4")
+    return cube
+
+
+@pytest.mark.parametrize(
+    ("options", "change", "said"),
+    [
+        ({"smoothing": 5}, None, ""),
+        ({"smoothing": 11}, None, "in bins of"),
+        ({"smoothing": 7}, lambda cube: cube.reshape(-1, 100), ""),
+        ({}, lambda cube: gaussian_filter1d(cube, 1.2), ""),
+        ({}, lambda cube: CubicSpline(range(100), cube, axis=2)(np.linspace(0, 99, 87)), ""),
+        ({}, np.diff, ""),
+        ({}, lambda cube: savgol_filter(cube, 7, 2, deriv=1), ""),
+        ({}, overlap, ""),
+        ({}, bad_elements, "left out 3 columns with a bad detector element"),
+        ({"stripes": 2}, None, "removed stripes along the columns"),
+        ({"stripes": 2}, lambda cube: cube.swapaxes(0, 1), "removed stripes along the rows"),
+        ({"stripes": 2, "spikes": 0.01, "texture": "student"}, None, "stripes"),
+        ({"stripes": 2, "complex": True}, None, "stripes"),
+        ({"stripes": 1, "smoothing": 7, "sources": 0}, None, "stripes"),
+        ({"stripes": 1, "smoothing": 7, "regrid": 1.2}, None, "repeated pixels; removed stripes"),
+        ({"regrid": 2}, None, "repeated pixels"),
+        ({"regrid": 1.5, "bilinear": True, "rows": 18, "columns": 18}, None, "in bins of"),
+    ],
+)
+def test_processing_adds_no_source(options, change, said):
+    made = scene(**options)
+    result = estimate(change(made.cube) if change else made.cube, band_axis=-1)
+    assert (result.order, result.reliable) == (made.sources, True)
+    assert said in " ".join(result.notes)
+
+
+def test_a_plain_cube_gets_no_correction():
+    assert estimate(scene().cube, band_axis=-1).notes == ()
+
+
+@pytest.mark.parametrize("stripes", [0, 2])
+def test_targets_that_run_down_the_image_survive(stripes):
+    made = scene(sources=4, stripes=stripes)
+    spectra = made.clean[[0, 15, 30, 45], [40, 3, 25, 10]]
+    chart = np.repeat(spectra, 12, axis=0) + 0.05 * (made.cube - made.clean)
+    assert estimate(chart).order == 4
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_source_in_one_or_two_bands_is_counted(width):
+    made = scene()
+    plume = gaussian_filter(np.random.default_rng(0).standard_normal((48, 48)), 3)
+    level = (made.cube - made.clean)[..., 60].std()
+    made.cube[..., 60 : 60 + width] += 2 * level * (plume / plume.std())[..., None]
+    assert estimate(made.cube).order == 6
+
+
+def test_a_streamed_file_gets_the_same_corrections(tmp_path, monkeypatch):
+    np.save(tmp_path / "x.npy", bad_elements(scene(stripes=2, regrid=1.1).cube))
+    whole = estimate(tmp_path / "x.npy")
+    monkeypatch.setattr(windows, "CACHE_BYTES", 0)
+    monkeypatch.setattr(windows, "WINDOW_BYTES", 100_000)
+    streamed = estimate(tmp_path / "x.npy")
+    assert (streamed.order, streamed.notes) == (5, whole.notes)
+    np.testing.assert_allclose(streamed.eigenvalues, whole.eigenvalues, rtol=5e-3)
+
+
+def test_what_cannot_be_corrected_is_called_unreliable(tmp_path):
+    rng = np.random.default_rng(0)
+    pattern = rng.standard_normal((48, 2, 100)) * 0.05
+    made = scene(snr=50)
+    # Each column responds in its own way to two of the bands.
+    leak = np.einsum("rcj,cjb->rcb", made.clean[..., [10, 70]], pattern)
+    np.save(tmp_path / "x.npy", made.cube + leak)
+    found = run_json("estimate", tmp_path / "x.npy")["cubes"][0]["methods"]["adaptive"]
+    assert (found["order"] > 6, found["reliable"]) == (True, False)
+    assert run("estimate", tmp_path / "x.npy", "--strict").exit_code == 1
+
+
+def test_smoothing_keeps_the_count_of_a_real_scene():
+    with open_cube(INDIAN_PINES) as cube:
+        values = cube.read(slice(0, 80), slice(0, 145)).astype(float)
+    raw, smoothed = estimate(values), estimate(savgol_filter(values, 7, 2))
+    assert raw.reliable
+    assert 0.6 * raw.order <= smoothed.order <= raw.order
+
+
+def test_a_camera_with_resampled_pixels(data_dir):
+    assert 5 <= estimate(data_dir / "formats/fenix.hdr").order <= 30
