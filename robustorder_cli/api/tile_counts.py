@@ -1,13 +1,14 @@
 """Counting in one tile of a cube."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from robustorder_cli.api.analysis import Analysis, opened
 from robustorder_cli.core.adaptive.tiles import TileFitter
-from robustorder_cli.core.methods.adaptive import NO_FLOOR, disagreement
-from robustorder_cli.core.methods.running import NOT_CONVERGED, guarded
+from robustorder_cli.core.methods.adaptive import disagreement
+from robustorder_cli.core.methods.running import guarded
 from robustorder_cli.errors import InputError, MethodError
 from robustorder_cli.messages import Kind
 from robustorder_cli.options.request import Request
@@ -31,7 +32,7 @@ class TileCount(NamedTuple):
 
 
 class TileCounter:
-    """`adaptive` starts from the scene's noise model; any other method sees each tile alone."""
+    """`adaptive` starts from the scene's noise model; where that fails, a tile is taken alone."""
 
     def __init__(self, scene: Analysis, method: str, settings: Settings) -> None:
         self.samples, self.method, self.settings = scene.samples, method, settings
@@ -54,7 +55,9 @@ class TileCounter:
         valid = samples.valid[rows, columns]
         try:
             if self.fitter is None:
-                return self._alone(pixels, valid)
+                image = np.full((*valid.shape, pixels.shape[1]), np.nan, pixels.dtype)
+                image[valid] = pixels
+                return self._alone(image)
             lines = np.argwhere(valid) + np.array([rows.start, columns.start])
             return self._within_scene(self.fitter, pixels[originals], lines[originals].T)
         except (InputError, MethodError):
@@ -64,16 +67,15 @@ class TileCounter:
         pixels = fitter.scene.corrections.applied(pixels, lines)
         if len(pixels) < self.needed:
             return TileCount(NO_ORDER, TOO_FEW)
-        with guarded():
+        with suppress(MethodError), guarded():
             fit = fitter.fit(pixels, self.settings.center)
-        doubt = NO_FLOOR if fit.is_capped else disagreement(fitter.scene)
-        return TileCount(fit.order, doubt if fit.converged else NOT_CONVERGED)
+            if fit.converged and not fit.is_capped:
+                return TileCount(fit.order, disagreement(fitter.scene))
+        return self._alone(pixels)
 
-    def _alone(self, pixels: np.ndarray, valid: np.ndarray) -> TileCount:
-        image = np.full((*valid.shape, pixels.shape[1]), np.nan, pixels.dtype)
-        image[valid] = pixels
+    def _alone(self, values: np.ndarray) -> TileCount:
         request = Request(Selection(band_axis=-1, bin=1), self.settings)
-        with opened(image, request) as cube:
+        with opened(values, request) as cube:
             analysis = Analysis.of(cube, request, [self.method])
             estimate = analysis.run(self.method)
         if self.noisy and analysis.samples.noise_free_rank is not None:

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 import rasterio
-from scipy.ndimage import gaussian_filter
 
 from robustorder_cli import InputError, inspect, order_map, simulate
 from tests.helpers import run
@@ -61,13 +60,13 @@ def test_centring_and_other_methods():
 
 
 def test_unreliable_tiles_are_marked(tmp_path):
-    cube = simulate(rows=32, columns=96, snr=40).cube
-    cube[:, :32] = gaussian_filter(cube[:, :32], (1.3, 1.3, 0))
-    found = order_map(cube, tmp_path / "x.tif")
+    scenes = (simulate(bands=16, rows=32, columns=32, sources=n, snr=70) for n in (14, 2, 3))
+    cube = np.hstack([scene.cube for scene in scenes])
+    found = order_map(cube, tmp_path / "x.tif", tile=32)
     assert found.reliable.tolist() == [[False, True, True]]
     assert "1 of 3 tiles: no floor of noise" in found.notes[-1]
     assert inspect(tmp_path / "x.tif")["recorded"]["unreliable_tiles"] == "0:0"
-    order_map(cube, tmp_path / "x.svg")
+    order_map(cube, tmp_path / "x.svg", tile=32)
     assert "<!-- unreliable -->" in (tmp_path / "x.svg").read_text()
 
 

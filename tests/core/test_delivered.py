@@ -89,12 +89,8 @@ def test_a_streamed_file_gets_the_same_corrections(tmp_path, monkeypatch):
 
 
 def test_what_cannot_be_corrected_is_called_unreliable(tmp_path):
-    rng = np.random.default_rng(0)
-    pattern = rng.standard_normal((48, 2, 100)) * 0.05
-    made = scene(snr=50)
-    # Each column responds in its own way to two of the bands.
-    leak = np.einsum("rcj,cjb->rcb", made.clean[..., [10, 70]], pattern)
-    np.save(tmp_path / "x.npy", made.cube + leak)
+    gains = 1 + 0.02 * np.random.default_rng(0).standard_normal((48, 200))
+    np.save(tmp_path / "x.npy", scene(bands=200, snr=55).cube * gains)
     found = run_json("estimate", tmp_path / "x.npy")["cubes"][0]["methods"]["adaptive"]
     assert (found["order"] > 6, found["reliable"]) == (True, False)
     assert run("estimate", tmp_path / "x.npy", "--strict").exit_code == 1

@@ -87,7 +87,9 @@ def test_an_unfinished_iteration_says_so(monkeypatch, tmp_path):
     assert not result.converged
     assert "did not converge" in result.notes[-1]
     np.save(tmp_path / "x.npy", pixels)
-    assert "?: the iteration did not converge" in run("estimate", tmp_path / "x.npy").stdout
+    shown = run("estimate", tmp_path / "x.npy")
+    assert "?: the count cannot be trusted" in shown.stdout
+    assert "did not converge" in shown.stderr
 
 
 def test_a_scatter_that_does_not_exist_is_not_called_converged():

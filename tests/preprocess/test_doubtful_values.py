@@ -47,11 +47,6 @@ def test_tiles_of_an_enlarged_cube_must_hold_enough_of_its_pixels(order):
     assert order_map(cube, tile=60).orders.tolist() == [[4]]
 
 
-def test_a_map_passes_on_what_its_tiles_warn_of():
-    cube = simulate(bands=16, rows=32, columns=32, sources=14, snr=70).cube
-    assert "1 of 1 tiles: no floor of noise" in " ".join(order_map(cube, tile=32).notes)
-
-
 def test_saturation_is_noted_with_its_remedy():
     top = np.quantile(CUBE, 0.99).round()
     assert f"nodata={top:g} leaves" in notes(np.minimum(CUBE, top))

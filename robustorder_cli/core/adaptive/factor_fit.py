@@ -84,27 +84,27 @@ def fit_factors(
 
     `coherence` adds to the first loadings, and `known` is a noise model to try first.
     """
-    search = _Search(scatter, pixels, false_alarm, coherence)
-    if known and (fit := search.counted(replace(known, parameters=0))).misfit < CLOSE_MISFIT:
+    steps = _Alternation(scatter, pixels, false_alarm, coherence)
+    if known and (fit := steps.counted(replace(known, parameters=0))).misfit < CLOSE_MISFIT:
         return fit
     bands, inverse = len(scatter), precision(scatter)
     most = min(MOST_LAGS, bands // BANDS_PER_LAG, max(pixels // bands, SHORT_LAGS))
     most = max(most, 1 + (bands > BANDS_PER_LAG))
     for lags in sorted({min(SHORT_LAGS, most), most}):
-        start = search.counted(local_predictor(inverse, lags))
-        fit = search.settled(start, start.order)
+        start = steps.counted(local_predictor(inverse, lags))
+        fit = steps.settled(start, start.order)
         if fit.dispersion < EXACT_DISPERSION:
             break
     # A false source keeps itself alive, as the noise is fitted without it; so try without.
     strong = int(np.sum(fit.values > WEAK_RATIO * fit.threshold))
     if fit.order <= max(strong, coherence.order if coherence else 0):
         return fit
-    rivals = fit, search.settled(fit, strong)
+    rivals = fit, steps.settled(fit, strong)
     return min(rivals, key=lambda each: _cost(each, fit.threshold, pixels))
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
+class _Alternation:
     scatter: np.ndarray
     pixels: int
     false_alarm: float

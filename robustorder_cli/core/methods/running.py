@@ -16,8 +16,6 @@ from robustorder_cli.errors import MethodError, NotApplicableError
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.settings import Settings
 
-NOT_CONVERGED = "the iteration did not converge, so the count may be off; many pixels may be alike"
-
 
 def alphas_of(names: Iterable[str], settings: Settings) -> set[float]:
     """Return the α of every scatter that these methods use."""
@@ -47,8 +45,8 @@ def run_method(name: str, statistics: Statistics) -> Estimate:
     with guarded():
         estimate = function(statistics) if rank is None else _noise_free(name, statistics, rank)
     if not estimate.converged:
-        note = Note(Kind.UNRELIABLE, NOT_CONVERGED)
-        estimate = replace(estimate, _notes=(*estimate._notes, note))
+        note = "the iteration did not converge, so the count may be off; many pixels may be alike"
+        estimate = replace(estimate, _notes=(*estimate._notes, Note(Kind.UNRELIABLE, note)))
     return replace(estimate, method=name, bands=statistics.bands, pixels=statistics.pixels)
 
 
