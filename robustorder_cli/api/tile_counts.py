@@ -68,8 +68,7 @@ class TileCounter:
         if len(pixels) < self.needed:
             return TileCount(NO_ORDER, TOO_FEW)
         with suppress(MethodError), guarded():
-            fit = fitter.fit(pixels, self.settings.center)
-            if fit.converged and not fit.is_capped:
+            if fit := fitter.fit(pixels, self.settings.center):
                 return TileCount(fit.order, disagreement(fitter.scene))
         return self._alone(pixels)
 

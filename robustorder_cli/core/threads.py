@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 
 # Each thread holds a window of the file, and past this many the memory bus is the limit.
 MOST_THREADS = 8
+# From this many bands on, BLAS shares out an m × m product or factorisation well.
+THREADED_BANDS = 500
 
 
 class _Loan:
@@ -30,6 +32,7 @@ class _Loan:
     borrowers = 0
     threads = 1
     limiter: Any = None
+    returned = False
 
 
 _inside_pool = threading.local()
@@ -57,6 +60,21 @@ def single_threaded_blas() -> Iterator[int]:
                 _Loan.limiter.restore_original_limits()
 
 
+@contextmanager
+def threaded_algebra(bands: int) -> Iterator[None]:
+    """Give BLAS its threads back between the passes over the pixels, if the matrices are large."""
+    with single_threaded_blas() as threads:
+        if bands < THREADED_BANDS or _Loan.returned or getattr(_inside_pool, "flag", False):
+            yield
+            return
+        _Loan.returned = True
+        try:
+            with _blas().limit(limits=threads):
+                yield
+        finally:
+            _Loan.returned = False
+
+
 def _mark_pool_thread() -> None:
     _inside_pool.flag = True
 
@@ -70,6 +88,7 @@ def ordered_map(
         if threads <= 1 or getattr(_inside_pool, "flag", False):
             yield from map(function, items)
             return
+        limiter = _blas().limit(limits=1) if _Loan.returned else None
         pool = ThreadPoolExecutor(threads, initializer=_mark_pool_thread)
         pending: deque[Future[Result]] = deque()
         try:
@@ -81,3 +100,5 @@ def ordered_map(
                 yield pending.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+            if limiter:
+                limiter.restore_original_limits()

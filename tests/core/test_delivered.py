@@ -89,8 +89,8 @@ def test_a_streamed_file_gets_the_same_corrections(tmp_path, monkeypatch):
 
 
 def test_what_cannot_be_corrected_is_called_unreliable(tmp_path):
-    gains = 1 + 0.02 * np.random.default_rng(0).standard_normal((48, 200))
-    np.save(tmp_path / "x.npy", scene(bands=200, snr=55).cube * gains)
+    gains = 1 + 0.01 * np.random.default_rng(0).standard_normal((48, 200))
+    np.save(tmp_path / "x.npy", scene(bands=200, snr=48).cube * gains)
     found = run_json("estimate", tmp_path / "x.npy")["cubes"][0]["methods"]["adaptive"]
     assert (found["order"] > 6, found["reliable"]) == (True, False)
     assert run("estimate", tmp_path / "x.npy", "--strict").exit_code == 1

@@ -6,7 +6,7 @@ from scipy.linalg import eigvalsh
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from robustorder_cli import estimate, simulate
-from robustorder_cli.core import scatter
+from robustorder_cli.core import scatter, threads
 from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.moments import measure_moments
 from tests.helpers import fit, run, textbook_scatter
@@ -78,6 +78,21 @@ def test_the_result_does_not_depend_on_the_threads():
             results.append(estimate(pixels, "fp").eigenvalues)
             assert threadpool_info() == before
     np.testing.assert_array_equal(*results)
+
+
+def test_large_matrices_get_blas_threads_between_the_passes():
+    def counts(*_):
+        return {each["num_threads"] for each in threads._blas().info()}
+
+    with threadpool_limits(2):
+        with threads.single_threaded_blas():
+            with threads.threaded_algebra(2000):
+                assert counts() == {2}
+                assert list(threads.ordered_map(counts, range(2))) == [{1}, {1}]
+                assert counts() == {2}
+            with threads.threaded_algebra(200):
+                assert counts() == {1}
+        assert counts() == {2}
 
 
 def test_an_unfinished_iteration_says_so(monkeypatch, tmp_path):

@@ -11,7 +11,7 @@ from robustorder_cli.core.methods.dominant import fewest_holding
 from robustorder_cli.core.methods.registry import METHODS
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
-from robustorder_cli.core.threads import single_threaded_blas
+from robustorder_cli.core.threads import single_threaded_blas, threaded_algebra
 from robustorder_cli.errors import MethodError, NotApplicableError
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.settings import Settings
@@ -42,7 +42,7 @@ def run_method(name: str, statistics: Statistics) -> Estimate:
     if name == "spatial" and statistics.grid is None:
         raise NotApplicableError("a list of spectra has no neighbours; give it rows and columns")
     rank = statistics.noise_free_rank
-    with guarded():
+    with guarded(), threaded_algebra(statistics.bands):
         estimate = function(statistics) if rank is None else _noise_free(name, statistics, rank)
     if not estimate.converged:
         note = "the iteration did not converge, so the count may be off; many pixels may be alike"
