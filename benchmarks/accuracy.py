@@ -9,12 +9,14 @@ from pathlib import Path
 
 import numpy as np
 from scipy.io import loadmat
+from scipy.ndimage import zoom
+from scipy.signal import savgol_filter
 
 from benchmarks.common import INDIAN_PINES, load, machine, print_table
 from benchmarks.families import FAMILIES, draw_cube
 from robustorder_cli import compare, estimate, simulate
 
-METHODS = ("adaptive", "fp", "scm", "aic", "mdl", "hysime", "hfc", "nwhfc")
+METHODS = ("adaptive", "spatial", "fp", "scm", "aic", "mdl", "hysime", "hfc", "nwhfc")
 # The counts that the scenes are published with.
 REFERENCES = {
     "Indian_pines_corrected": "16 classes",
@@ -24,7 +26,9 @@ REFERENCES = {
     "jasperRidge2_R198": "4 endmembers",
     "Moffet": "3 endmembers",
 }
-SPLITS = 20
+SCENE_METHODS = ("spatial", "fp", "hysime", "nwhfc")
+PROCESSED_METHODS = ("adaptive", "hysime", "nwhfc")
+SPLITS = 10
 # The USGS library's MAT file starts with wavelengths, widths and channel numbers.
 USGS_HEADER_COLUMNS = 3
 
@@ -76,14 +80,31 @@ def real(paths: list[Path], seed: int) -> Iterator[list[object]]:
     rng = np.random.default_rng(seed)
     for path in paths:
         cube = load(path)
+        results = compare(cube, "all", band_axis=-1)
         pixels = cube.reshape(-1, cube.shape[2])
-        results = compare(pixels, ["adaptive", "dominant", "fp", "hysime", "nwhfc"])
-        adaptive = results.pop("adaptive")
         splits = (rng.permutation(pixels) for _ in range(SPLITS))
         apart = max(abs(estimate(x[::2]).order - estimate(x[1::2]).order) for x in splits)
-        found = "{} ({}–{})".format(adaptive.order, *adaptive.order_range)
-        orders = [result.order for result in results.values()]
+        found = "{} ({}–{})".format(results["adaptive"].order, *results["adaptive"].order_range)
+        orders = [results[name].order if name in results else "n/a" for name in SCENE_METHODS]
         yield [path.stem, REFERENCES.get(path.stem, "none"), found, *orders, apart]
+
+
+def processed(paths: list[Path], seed: int) -> Iterator[list[object]]:
+    rng = np.random.default_rng(seed)
+    for path in paths:
+        cube = load(path)
+        if 1 in cube.shape:
+            continue
+        stripes = 2 * estimate(cube, band_axis=-1).noise.level * rng.standard_normal(cube.shape[1:])
+        forms = [
+            cube,
+            savgol_filter(cube, 7, 2),
+            cube + stripes,
+            zoom(cube, (1.2, 1.2, 1), order=0),
+            zoom(cube, (1.4, 1.4, 1), order=1),
+        ]
+        results = [compare(form, PROCESSED_METHODS, band_axis=-1) for form in forms]
+        yield [path.stem, *(", ".join(str(r.order) for r in each.values()) for each in results)]
 
 
 def main() -> None:
@@ -106,8 +127,11 @@ def main() -> None:
         rows = false_alarms(options.noise_cubes, options.seed)
         print_table("Pure noise", ["texture", "cubes", "with a false source"], rows)
     if "scenes" in wanted:
-        header = ["scene", "reference", "adaptive", "dominant", "fp", "hysime", "nwhfc", "halves"]
-        print_table("Real scenes", header, real([INDIAN_PINES, *options.scenes], options.seed))
+        header = ["scene", "reference", "adaptive", *SCENE_METHODS, "halves"]
+        paths = [INDIAN_PINES, *options.scenes]
+        print_table("Real scenes", header, real(paths, options.seed))
+        header = ["scene", "as it is", "smoothed", "striped", "regridded", "enlarged"]
+        print_table(", ".join(PROCESSED_METHODS), header, processed(paths, options.seed))
 
 
 if __name__ == "__main__":

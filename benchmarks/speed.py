@@ -76,12 +76,40 @@ def in_memory() -> Iterator[Row]:
         "pysptools' HySime": lambda: HySime().count(cube),
         "`fp`": partial(estimate, cube, "fp"),
         "`adaptive`": partial(estimate, cube),
-        "all ten methods": partial(compare, cube, "all"),
+        "all methods": partial(compare, cube, "all"),
     }
     times = medians(jobs, 9)
     peers = list(times.values())[:3]
     for name, taken in times.items():
         yield [name, f"{taken:.3f}", *(f"{taken / peer:.2f}" for peer in peers)]
+
+
+def wide() -> Iterator[Row]:
+    cube = simulate(bands=2000, rows=100, columns=100, **HARD).cube
+    matrix = gram_pass(array_blocks(cube.reshape(-1, 2000)))
+    jobs = {
+        "`numpy.linalg.eigh`": partial(np.linalg.eigh, matrix),
+        "`adaptive`": partial(estimate, cube),
+    }
+    yield from against_the_first(medians(jobs, 3))
+
+
+def against_the_first(times: dict[str, float]) -> Iterator[Row]:
+    for name, taken in times.items():
+        yield [name, f"{taken:.2f}", f"{taken / next(iter(times.values())):.1f}"]
+
+
+def tiles(folder: Path) -> Iterator[Row]:
+    cube, out = folder / "tiles.hdr", folder / "orders.npy"
+    files = simulate(rows=600, columns=600, bands=BANDS, **HARD).save(cube)
+    jobs = {
+        "`estimate --method adaptive`": partial(command, "estimate", cube, "-m", "adaptive"),
+        "`map`": partial(command, "map", cube, "--out", out, "--overwrite"),
+    }
+    yield from against_the_first(medians(jobs, 3))
+    yield ["tiles that are exact", "", f"{np.mean(np.load(out) == HARD['sources']):.0%}"]
+    for file in (*files, *folder.glob("orders.*")):
+        file.unlink()
 
 
 def precision(scenes: list[Path]) -> Iterator[Row]:
@@ -132,7 +160,7 @@ def archive(folder: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = ("memory", "precision", "large", "archive")
+    parts = ("memory", "wide", "precision", "large", "map", "archive")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--scenes", type=Path, nargs="*", default=[], help="more, for `precision`")
@@ -142,6 +170,8 @@ def main() -> None:
     if "memory" in wanted:
         header = ["", "seconds", "× Gram", "× pyRiemann", "× HySime"]
         print_table("Indian Pines in memory", header, in_memory())
+    if "wide" in wanted:
+        print_table("2,000 bands and 10,000 pixels", ["", "seconds", "ratio"], wide())
     if "precision" in wanted:
         header = ["cube", "`fp` orders", "eigenvalues", "`adaptive` orders", "eigenvalues"]
         print_table("Against double precision", header, precision(options.scenes))
@@ -149,6 +179,8 @@ def main() -> None:
         if "large" in wanted:
             header = ["ENVI cube", "Gram pass, s", "`estimate`, s", "× Gram", "peak MB"]
             print_table("Large cubes, default methods", header, large(Path(folder)))
+        if "map" in wanted:
+            print_table("A map of 600 × 600 pixels", ["", "seconds", "ratio"], tiles(Path(folder)))
         if "archive" in wanted:
             header = ["", "seconds", "speed-up"]
             print_table(f"{SMALL_CUBES} small cubes", header, archive(Path(folder)))
