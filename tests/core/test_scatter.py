@@ -72,8 +72,8 @@ def test_streamed_fits_share_each_read():
 
 def test_the_result_does_not_depend_on_the_threads():
     pixels, results = pixels_of(rows=100, columns=100), []
-    for threads in (1, 3):
-        with threadpool_limits(threads):
+    for count in (1, 3):
+        with threadpool_limits(count):
             before = threadpool_info()
             results.append(estimate(pixels, "fp").eigenvalues)
             assert threadpool_info() == before
