@@ -18,6 +18,7 @@ from robustorder_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from robustorder_cli.api.estimate import compare, estimate
+    from robustorder_cli.api.fit import Projection, fit
     from robustorder_cli.api.inspect import inspect
     from robustorder_cli.api.map import OrderMap, order_map
     from robustorder_cli.api.plot import plot
@@ -33,11 +34,13 @@ __all__ = [
     "OptionError",
     "OrderMap",
     "OutputError",
+    "Projection",
     "Reduction",
     "RobustOrderError",
     "Simulation",
     "compare",
     "estimate",
+    "fit",
     "inspect",
     "order_map",
     "plot",
@@ -48,6 +51,7 @@ __all__ = [
 _HOMES = {
     "core.result": ("Estimate", "NoiseModel"),
     "api.estimate": ("compare", "estimate"),
+    "api.fit": ("Projection", "fit"),
     "api.inspect": ("inspect",),
     "api.map": ("OrderMap", "order_map"),
     "api.plot": ("plot",),

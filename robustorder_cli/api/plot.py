@@ -27,23 +27,30 @@ def plot(
     out: PathLike | None = None,
     *,
     method: str = "adaptive",
+    components: bool = False,
     overwrite: bool = False,
     **options: Any,
 ) -> Figure:
     """Draw the eigenvalues, the noise's histogram, its level in each band, and the pixels' weights.
 
     Returns the matplotlib figure, and saves it if `out` names a .png, .svg or .pdf file.
+    With `components`, it shows the components as images instead, on both sides of the cut.
 
     >>> from robustorder_cli import plot, simulate
     >>> figure = plot(simulate(sources=4, bands=64).cube)
     >>> figure.get_suptitle()
     'array: adaptive counts 4'
     """
-    return draw(cube, out, Request.of(options), method, overwrite)[0]
+    return draw(cube, out, Request.of(options), method, overwrite, components)[0]
 
 
 def draw(
-    source: Source, out: PathLike | None, request: Request, method: str, overwrite: bool
+    source: Source,
+    out: PathLike | None,
+    request: Request,
+    method: str,
+    overwrite: bool,
+    components: bool = False,
 ) -> tuple[Figure, Estimate]:
     method = single_method(method)
     with naming(source), opened(source, request) as cube:
@@ -52,11 +59,14 @@ def draw(
             figures.check_picture(out, overwrite=overwrite, protect=protect)
         analysis = Analysis.of(cube, request, ["adaptive", method])
         estimate = analysis.run(method)
-        evidence = _evidence(analysis, estimate)
+        if components:
+            from robustorder_cli.api.component_images import draw_components
 
-    from robustorder_cli.report.evidence_figure import evidence_figure
+            figure = draw_components(analysis, estimate, title_of(source))
+        else:
+            from robustorder_cli.report.evidence_figure import evidence_figure
 
-    figure = evidence_figure(evidence, title_of(source))
+            figure = evidence_figure(_evidence(analysis, estimate), title_of(source))
     if out is not None:
         figures.save(figure, out, overwrite, protect)
     return figure, estimate

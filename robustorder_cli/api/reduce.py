@@ -1,7 +1,7 @@
 """Reducing a cube to its signal components, or rebuilding it from them."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,22 +9,21 @@ from typing import Any
 import numpy as np
 
 from robustorder_cli.api.analysis import Analysis, naming, opened
+from robustorder_cli.api.applying import Reading, read_as_fitted, refuse_fitting_options
+from robustorder_cli.api.fit import Projection, fit, fitted
+from robustorder_cli.api.model_file import check_model_output
 from robustorder_cli.api.protection import protected_files
 from robustorder_cli.core.methods.registry import single_method
-from robustorder_cli.core.methods.running import guarded
-from robustorder_cli.core.projection import Projection, project
-from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Header
 from robustorder_cli.io.writing import check_output, write_cube
-from robustorder_cli.messages import flag
+from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.declaration import whole
-from robustorder_cli.options.request import PathLike, Progress, Request, Source
-from robustorder_cli.preprocess.prepare import Samples
-from robustorder_cli.preprocess.windows import Window, working_type
+from robustorder_cli.options.request import PathLike, Request, Source
+from robustorder_cli.report.text import note_texts
 
-# From the scaled values of some pixels to what is written for them.
-Transform = Callable[[np.ndarray], np.ndarray]
+# A stored model suits a cube that leaves up to this many times the residual of the fitted one.
+LARGEST_RESIDUAL = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,6 +36,7 @@ class Reduction:
         files: the files written.
         band_numbers: each denoised band's number in the input, from 1; None for components.
         notes: whatever was dropped or guessed.
+        spared: how many pixels denoising left as they were; None for components.
     """
 
     order: int
@@ -44,6 +44,7 @@ class Reduction:
     files: tuple[Path, ...]
     band_numbers: np.ndarray | None = field(repr=False)
     notes: tuple[str, ...]
+    spared: int | None = None
 
 
 def reduce(
@@ -51,8 +52,11 @@ def reduce(
     out: PathLike | None = None,
     *,
     denoise: bool = False,
+    residual: bool = False,
     order: int | None = None,
     method: str = "adaptive",
+    model: Projection | PathLike | None = None,
+    save_model: PathLike | None = None,
     overwrite: bool = False,
     **options: Any,
 ) -> Reduction:
@@ -60,9 +64,13 @@ def reduce(
 
     Args:
         out: an ENVI, GeoTIFF, HDF5, MAT or .npy file to stream the result to.
-        denoise: rebuild the bands from the components, in the cube's units.
+        denoise: rebuild the bands from the components, in the cube's units. A pixel with a
+            feature that they miss, such as a rare absorption, is spared.
+        residual: give what denoising removes, in place of what it keeps.
         order: how many components to keep, in place of the count.
         method: whose count to take. The components are always those of "adaptive".
+        model: a `Projection`, or its file, to apply in place of a fit.
+        save_model: an .npz file to store the projection in.
 
     >>> from robustorder_cli import reduce, simulate
     >>> scene = simulate(sources=4, bands=100, band_noise=True)
@@ -74,98 +82,102 @@ def reduce(
     """
     request, method = Request.of(options), single_method(method)
     order = None if order is None else whole(1)(order, "order")
+    if model is not None:
+        refuse_fitting_options(request, order=order is not None, method=method != "adaptive")
+        model = model if isinstance(model, Projection) else Projection.load(model)
     with naming(cube), opened(cube, request) as source:
-        protect = protected_files(request, source.files)
+        protect = (*protected_files(request, source.files), *(model._inputs if model else ()))
         if out is not None:
             check_output(out, overwrite=overwrite, protect=protect)
-        analysis = Analysis.of(source, request, ["adaptive", method])
-        samples, counted = analysis.samples, analysis.run("adaptive" if order else method)
-        order = order or counted.order
-        if not 0 < order <= counted.bands:
-            raise InputError(
-                f"{flag('order', order)} is more than the {counted.bands} bands in use; give less"
-                if order
-                else f"{method} finds no source to keep; {flag('order')} keeps some all the same"
+        if save_model is not None:
+            check_model_output(save_model, overwrite, (*protect, *filter(None, [out])))
+        if model is None:
+            analysis = Analysis.of(source, request, ["adaptive", method])
+            model, samples = fitted(analysis, order, method), analysis.samples
+            reading, notes = (
+                Reading(samples.reader, samples.calibration, samples.valid),
+                model.notes,
             )
-        with guarded():
-            transform = _transform(samples, project(analysis.statistics, order), denoise)
-        header = _header(samples, order, denoise)
+        else:
+            reading, found = read_as_fitted(source, model._bands, request)
+            notes = note_texts((*found, *_misfit(reading, model)), request.caller.in_terminal)
+        denoiser, rebuild, spared = model._denoiser, denoise or residual, list[int]()
+
+        def rebuilt(pixels: np.ndarray) -> np.ndarray:
+            denoised, untouched = denoiser.denoised(pixels)
+            spared.append(int(untouched.sum()))
+            return pixels - denoised if residual else denoised
+
+        header = _header(reading, model, rebuild, residual)
         fill = header.fill[0] if header.fill and out is not None else np.nan
-        strips = _strips(samples, transform, header, fill, request.caller.progress)
+        strips = reading.strips(
+            rebuilt if rebuild else denoiser.subspace.components,
+            np.full(header.bands, fill, header.dtype),
+            request.caller.progress,
+        )
         values, files = None, tuple[Path, ...]()
         if out is None:
             values = np.concatenate(list(strips))
         else:
             files = write_cube(out, header, strips, overwrite=overwrite, protect=protect)
+    if save_model is not None:
+        model.save(save_model, overwrite=overwrite)
+        files = (*files, Path(save_model))
     return Reduction(
-        order=order,
+        order=model.order,
         cube=values if values is None or header.is_image else values[:, 0],
         files=files,
-        band_numbers=samples.calibration.bands + 1 if denoise else None,
-        notes=counted.notes,
+        band_numbers=model.band_numbers if rebuild else None,
+        notes=notes,
+        spared=sum(spared) if rebuild else None,
     )
 
 
-def _transform(samples: Samples, projection: Projection, denoise: bool) -> Transform:
-    combined = samples.calibration.combined
-    if not denoise:
-        return lambda values: projection.components(combined(values))
-    origin, loadings = projection.origin, projection.loadings
-    if len(samples.calibration.kept) < len(samples.calibration.bands):
-        origin, loadings = _regress_bands(samples, projection)
-    return lambda values: origin + projection.cleaned(combined(values)) @ loadings.T
+def store_fit(cube: Source, save_model: PathLike, overwrite: bool, **options: Any) -> Reduction:
+    """Only fit and save. A name that is taken is refused before the work."""
+    check_model_output(save_model, overwrite, ())
+    model = fit(cube, **options)
+    model.save(save_model, overwrite=overwrite)
+    files = (Path(save_model),)
+    return Reduction(
+        order=model.order, cube=None, files=files, band_numbers=None, notes=model.notes
+    )
 
 
-def _regress_bands(samples: Samples, projection: Projection) -> tuple[np.ndarray, np.ndarray]:
-    """Return an origin and loadings for the bands before binning, dependent ones included."""
-
-    def sums(window: Window) -> np.ndarray:
-        values = samples.scaled(window)
-        components = projection.components(samples.calibration.combined(values))
-        terms = np.column_stack([np.ones(len(values)), components - projection.mean])
-        return terms.conj().T @ np.column_stack([terms, values])
-
-    terms = len(projection.mean) + 1
-    total = np.asarray(sum(ordered_map(sums, samples.reader.windows)))
-    solution = np.linalg.lstsq(total[:, :terms], total[:, terms:], rcond=None)[0]
-    return solution[0] - projection.mean @ solution[1:], solution[1:].T
+def _misfit(reading: Reading, model: Projection) -> Iterator[Note]:
+    if not reading.valid.any():
+        raise InputError(f"no pixel holds data; check any {flag('window')} and {flag('mask')}")
+    ratio = np.sqrt(np.median(model._denoiser.powers(reading.sample())))
+    if ratio > LARGEST_RESIDUAL:
+        yield Note(
+            Kind.CAUTION,
+            f"the model misses {ratio:,.1f} times as much here as in its own cube; this one has "
+            "other materials, more noise or other units, so a fit of its own may serve better",
+        )
 
 
-def _header(samples: Samples, order: int, denoise: bool) -> Header:
-    cube, bands = samples.reader.cube, samples.calibration.bands
-    dtype = np.result_type(working_type(cube.dtype), samples.moments.pilot[0])
-    declared = [value for value in cube.fill if abs(value) <= float(np.finfo(dtype).max)]
+def _header(reading: Reading, model: Projection, rebuild: bool, residual: bool) -> Header:
+    cube, bands, order = reading.reader.cube, reading.calibration.bands, model.order
+    dtype = reading.dtype(model._denoiser.subspace.filters)
+    # A spared pixel's residual is 0, which is a common value for no data.
+    declared = [
+        v for v in cube.fill if abs(v) <= float(np.finfo(dtype).max) and (v or not residual)
+    ]
     names = cube.band_names or tuple(f"band {number + 1}" for number in range(cube.bands))
     return Header(
-        rows=samples.reader.shape[0],
-        columns=samples.reader.shape[1],
-        bands=len(bands) if denoise else order,
+        rows=reading.reader.shape[0],
+        columns=reading.reader.shape[1],
+        bands=len(bands) if rebuild else order,
         dtype=dtype,
         is_image=cube.is_image,
-        wavelengths=cube.wavelengths[bands] if denoise and cube.wavelengths is not None else None,
+        wavelengths=cube.wavelengths[bands] if rebuild and cube.wavelengths is not None else None,
         wavelength_unit=cube.wavelength_unit,
-        georeference=samples.reader.georeference(),
-        fill=tuple(declared[:1]) or (() if samples.valid.all() else (math.nan,)),
+        georeference=reading.reader.georeference(),
+        fill=tuple(declared[:1]) or (() if reading.valid.all() else (math.nan,)),
         band_names=tuple(
             [names[band] for band in bands]
-            if denoise
+            if rebuild
             else [f"component {number + 1}" for number in range(order)]
         ),
         tags={"order": str(order)},
     )
-
-
-def _strips(
-    samples: Samples, transform: Transform, header: Header, fill: float, progress: Progress | None
-) -> Iterator[np.ndarray]:
-    def strip(window: Window) -> np.ndarray:
-        valid = samples.valid[samples.reader.local(window)]
-        values = np.full((*valid.shape, header.bands), fill, header.dtype)
-        values[valid] = transform(samples.scaled(window))
-        return values
-
-    windows = samples.reader.strips()
-    for done, values in enumerate(ordered_map(strip, windows), 1):
-        if progress:
-            progress("writing", done, len(windows))
-        yield values

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from robustorder_cli.cli import batch, estimate, inspect, map, plot, reduce, simulate, terminal
-from robustorder_cli.cli.options import Quiet, Verbose
+from robustorder_cli.cli.options import PlainHelp, Quiet, Verbose
 from robustorder_cli.version import __version__
 
 app = typer.Typer(
@@ -26,7 +26,7 @@ for command in (
     reduce.reduce,
     map.map,
 ):
-    app.command()(command)
+    app.command(cls=PlainHelp)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """The flags that commands share, and those made from the declared options."""
 
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from functools import wraps
@@ -7,6 +8,7 @@ from inspect import Parameter, Signature, signature
 from typing import Annotated, Any, Literal, get_type_hints
 
 import typer
+from typer.core import TyperCommand
 
 from robustorder_cli.cli import terminal
 from robustorder_cli.core.methods.registry import CHOICES, DEFAULT_METHODS
@@ -37,6 +39,18 @@ TableOrJson = Annotated[
     Literal["table", "json"],
     typer.Option("--format", "-f", case_sensitive=False, metavar="FORMAT", help="table or json."),
 ]
+
+
+class PlainHelp(TyperCommand):
+    """Names an argument as CUBE, where newer typers print {CUBE} and CUBE <list[str]>."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [re.sub("[{}]", "", piece) for piece in super().collect_usage_pieces(ctx)]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        write = formatter.write_dl
+        formatter.write_dl = lambda rows: write([(re.sub(" <.*", "", x), y) for x, y in rows])
+        super().format_options(ctx, formatter)
 
 
 def output(text: str) -> Any:

@@ -4,6 +4,7 @@ import typer
 
 from robustorder_cli.cli import terminal
 from robustorder_cli.cli.options import Cube, OneMethod, Options, Overwrite, command, output
+from robustorder_cli.errors import OptionError
 from robustorder_cli.messages import counted
 from robustorder_cli.options.selection import Selection
 from robustorder_cli.options.settings import Settings
@@ -13,35 +14,52 @@ from robustorder_cli.options.settings import Settings
 def reduce(
     options: Options,
     cube: Cube,
-    out: Annotated[str, output("A .hdr (ENVI), .tif, .h5, .mat or .npy file.")],
+    out: Annotated[str | None, output("A .hdr (ENVI), .tif, .h5, .mat or .npy file.")] = None,
     denoise: Annotated[
         bool, typer.Option("--denoise", help="Rebuild the bands from the components.")
+    ] = False,
+    residual: Annotated[
+        bool, typer.Option("--residual", help="Write what denoising removes.")
     ] = False,
     order: Annotated[
         int | None, typer.Option(metavar="N", help="Keep N components, in place of the count.")
     ] = None,
     method: OneMethod = "adaptive",
+    save_model: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Store the projection in an .npz file.")
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Apply a stored projection, without a fit.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Keep the signal components, or denoise the cube.
 
     The components are whitened by the noise that adaptive finds, and come strongest first;
     --method only chooses how many. Dropped bands are left out of a denoised cube, and dropped
-    pixels become no-data.
+    pixels become no-data. Denoising spares a pixel with a feature that the components miss.
 
     \b
     Examples:
       robustorder reduce cube.hdr --out components.tif
       robustorder reduce cube.hdr --denoise --out clean.hdr
+      robustorder reduce june.hdr --save-model model.npz
+      robustorder reduce july.hdr --model model.npz --out july.tif
     """
-    from robustorder_cli.api import reduce as api
+    if out is None and (save_model is None or model is not None or denoise or residual):
+        raise OptionError("give --out FILE, or only fit with --save-model FILE.npz")
+    from robustorder_cli.api.reduce import reduce, store_fit
 
+    options |= {"order": order, "method": method, "save_model": save_model, "overwrite": overwrite}
     with terminal.caller(cube) as options["progress"]:
-        result = api.reduce(
-            cube, out, denoise=denoise, order=order, method=method, overwrite=overwrite, **options
-        )
+        if out is None:
+            result = store_fit(cube, **options)
+        else:
+            result = reduce(cube, out, denoise=denoise, residual=residual, model=model, **options)
     terminal.notes(cube, result.notes)
     what = counted(result.order, "component")
-    if result.band_numbers is not None:
-        what = f"{len(result.band_numbers)} bands rebuilt from {what}"
+    if result.band_numbers is not None and result.spared is not None:
+        how = "less what is rebuilt" if residual else "rebuilt"
+        what = f"{len(result.band_numbers)} bands {how} from {what}, "
+        what += f"with {counted(result.spared, 'pixel')} spared"
     terminal.wrote(result.files, what)

@@ -17,6 +17,8 @@ from robustorder_cli.io.signatures import (
 # The key that marks our own files, and with "_" the prefix of our tags, in every format.
 OWN_KEY = "robustorder"
 TAG_PREFIX = f"{OWN_KEY}_"
+# The array that marks an .npz as a stored projection, and holds the version of its layout.
+MODEL_KEY = f"{OWN_KEY}_model"
 
 
 class FileFormat(NamedTuple):

@@ -14,12 +14,13 @@ from numpy.lib import format as npy_format
 
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.cube import Cube, Header, ReadOptions
+from robustorder_cli.io.formats import MODEL_KEY
 from robustorder_cli.io.limits import MAX_HEADER_BYTES, MIB, check_tree
 from robustorder_cli.io.raw import Bytes, FileBytes, InflatedBytes, RawArray, cut_short, pieces_of
 from robustorder_cli.io.variables.interpretation import cube_among, interpret, keeps_record
 from robustorder_cli.io.variables.record import record_text, recorded_cube, stored_shape
 from robustorder_cli.io.variables.variable import Variable
-from robustorder_cli.messages import Kind, Note
+from robustorder_cli.messages import Kind, Note, flag
 
 # NumPy refuses a header of more than 10,000 bytes.
 HEADER_BYTES = 10_240
@@ -61,6 +62,8 @@ def open_npz(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     archive = stack.enter_context(zipfile.ZipFile(path))
     file = stack.enter_context(closing(FileBytes(path)))
     entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
+    if f"{MODEL_KEY}.npy" in archive.namelist():
+        raise NotACubeError(f"this is a stored model, not a cube; apply it with {flag('model')}")
     check_tree(0, len(entries))
     variables = []
     for entry in entries:

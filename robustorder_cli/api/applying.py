@@ -1,0 +1,159 @@
+"""Reading a cube for a projection that is already fitted, and streaming what it gives."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustorder_cli.api.model_file import FittedBands
+from robustorder_cli.core.blocks import slices
+from robustorder_cli.core.threads import ordered_map
+from robustorder_cli.errors import InputError, OptionError
+from robustorder_cli.io.cube import Cube
+from robustorder_cli.messages import Kind, Note, flag
+from robustorder_cli.options.request import Progress, Request
+from robustorder_cli.options.selection import format_bands
+from robustorder_cli.preprocess import subsetting
+from robustorder_cli.preprocess.calibration import Calibration
+from robustorder_cli.preprocess.pixel_scan import PixelRules, scan_pixels
+from robustorder_cli.preprocess.screening import FEWEST_PIXELS, Screening, in_stored_type
+from robustorder_cli.preprocess.windows import Window, WindowReader, subset
+
+# Wavelengths may differ by this share of the step between bands, as when they were rounded.
+WAVELENGTH_SHIFT = 0.1
+# Values this many times the fitted ones, or as much smaller, lack a scale or have one too many.
+OTHER_UNITS = 50
+# The options that chose the model's bands. It has fixed them, and all the tuning.
+BAND_OPTIONS = ("bands", "drop_bands", "bin")
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The bands and the valid pixels of an area."""
+
+    reader: WindowReader
+    calibration: Calibration
+    valid: np.ndarray
+
+    def scaled(self, window: Window) -> np.ndarray:
+        wanted = np.flatnonzero(self.valid[self.reader.local(window)])
+        stored = self.reader.stored(window, self.calibration.bands)
+        return self.calibration.scaled(subset(stored, wanted, 0))
+
+    def sample(self) -> np.ndarray:
+        """Return some pixels from a few places. There must be a valid one."""
+        windows = [x for x in self.reader.windows if self.valid[self.reader.local(x)].any()]
+        parts = map(self.scaled, windows[:: len(windows) // 5 + 1])
+        return np.concatenate([part[:: len(part) // 100 + 1] for part in parts])
+
+    def dtype(self, filters: np.ndarray) -> np.dtype:
+        """Return the type of the results: the cube's own precision."""
+        nothing = np.empty((0, len(self.calibration.bands)), self.reader.cube.dtype)
+        least = np.complex64 if np.iscomplexobj(filters) else np.float32
+        return np.result_type(self.calibration.scaled(nothing), least)
+
+    def strips(
+        self,
+        change: Callable[[np.ndarray], np.ndarray],
+        blank: np.ndarray,
+        progress: Progress | None,
+    ) -> Iterator[np.ndarray]:
+        """Yield change(pixels) as strips of the image, with the spectrum `blank` for no data."""
+
+        def strip(window: Window) -> np.ndarray:
+            valid = self.valid[self.reader.local(window)]
+            values = np.tile(blank, (*valid.shape, 1))
+            if valid.any():
+                values[valid] = np.concatenate([change(x) for x in slices(self.scaled(window))])
+            return values
+
+        windows = self.reader.strips()
+        for done, values in enumerate(ordered_map(strip, windows), 1):
+            if progress:
+                progress("projecting", done, len(windows))
+            yield values
+
+
+class PixelScreening(Screening):
+    """Drops pixels only, and may leave any number: the model has chosen the bands."""
+
+    def run(self) -> None:
+        while True:
+            self.found = scan_pixels(self.reader, self.rules, self.mask, self.progress)
+            enough = self.found.pixels_with_data >= FEWEST_PIXELS
+            if enough and self._waive_range():
+                continue
+            if enough and len(empty := self.rules.bands[self._fill_bands()]):
+                raise _unusable(empty, "hold no data")
+            if not (self.pixels and (self._learn_fill() or self._limit_values())):
+                return
+
+
+def refuse_fitting_options(request: Request, **others: bool) -> None:
+    """`others` tells for each further option whether it was given."""
+    record, defaults = request.record(), Request().record()
+    given = {
+        name: record[name] != defaults[name] for name in (*BAND_OPTIONS, *vars(request.settings))
+    }
+    for name in filter((given | others).get, given | others):
+        raise OptionError(f"{flag(name)} belongs to the fit; leave it out, or fit another model")
+
+
+def read_as_fitted(
+    cube: Cube, bands: FittedBands, request: Request
+) -> tuple[Reading, tuple[Note, ...]]:
+    selection, notes = request.selection, list(cube.notes)
+    _require_same_bands(cube, bands)
+    heeded = not (selection.keep_bad_bands or bands.keep_bad_bands)
+    if heeded and cube.bad_bands is not None and len(bad := bands.used[cube.bad_bands[bands.used]]):
+        raise _unusable(bad, f"are marked bad ({flag('keep_bad_bands', True)} takes them)")
+    if _is_scaled(bands) and not _is_scaled(cube) and cube.dtype.kind in "iu":
+        cube = replace(cube, gain=bands.gain, offset=bands.offset)
+        notes.append(Note(Kind.GUESSED, "scaled the whole numbers as the model's own cube was"))
+    fill = (*cube.fill, *(x for x in (selection.nodata, bands.nodata) if x is not None))
+    screening = PixelScreening(
+        WindowReader(cube, subsetting.requested_window(cube, selection)),
+        PixelRules(bands.used, in_stored_type(fill, cube.dtype), cube.valid_range),
+        subsetting.requested_mask(cube, selection),
+        request.caller.progress,
+        {},
+    )
+    screening.run()
+    valid = screening.found.valid
+    reading = Reading(screening.reader, Calibration.binned(cube, bands.used, 1), valid)
+    if _is_scaled(bands) != _is_scaled(cube) and valid.any():
+        ratio = np.sqrt(np.mean(np.abs(reading.sample() / bands.size) ** 2))
+        if not 1 / OTHER_UNITS < ratio < OTHER_UNITS:
+            raise InputError(
+                f"the values are {ratio:.2g} times those that the model was fitted on, and only "
+                "one of the two cubes declares a scale; bring them to the same units"
+            )
+    return reading, (*notes, *screening.remarks())
+
+
+def _is_scaled(bands: Cube | FittedBands) -> bool:
+    return bands.gain is not None or bands.offset is not None
+
+
+def _unusable(bands: np.ndarray, why: str) -> InputError:
+    refit = flag("drop_bands", format_bands(bands))
+    return InputError(f"the model needs bands that here {why}; fit it again with {refit}")
+
+
+def _require_same_bands(cube: Cube, bands: FittedBands) -> None:
+    if cube.bands != bands.count:
+        raise InputError(
+            f"the model was fitted on {bands.count} bands, and this cube has {cube.bands}; give "
+            f"all the original bands, the dropped ones too, or check {flag('band_axis')}"
+        )
+    if cube.wavelengths is None or bands.wavelengths is None:
+        return
+    own, fitted = cube.wavelengths[bands.used], bands.wavelengths[bands.used]
+    shifts, step = np.nan_to_num(np.abs(own - fitted)), np.nanmedian(np.abs(np.diff(fitted)))
+    worst = shifts.argmax()
+    if shifts[worst] > WAVELENGTH_SHIFT * step:
+        raise InputError(
+            f"band {bands.used[worst] + 1} is at {own[worst]:g} {cube.wavelength_unit}, and the "
+            f"model's at {fitted[worst]:g} {bands.wavelength_unit}; resample the cube to the "
+            "model's wavelengths, or fit another model"
+        )

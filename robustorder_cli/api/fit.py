@@ -1,0 +1,181 @@
+"""Fitting a projection once, to apply it to other cubes."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustorder_cli.api.analysis import Analysis, naming, opened
+from robustorder_cli.api.applying import read_as_fitted, refuse_fitting_options
+from robustorder_cli.api.model_file import FittedBands, read_model, write_model
+from robustorder_cli.api.protection import protected_files
+from robustorder_cli.core.denoising import Denoiser
+from robustorder_cli.core.methods.registry import single_method
+from robustorder_cli.core.methods.running import guarded
+from robustorder_cli.core.projection import Subspace, project
+from robustorder_cli.core.threads import ordered_map
+from robustorder_cli.errors import InputError
+from robustorder_cli.messages import flag
+from robustorder_cli.options.declaration import whole
+from robustorder_cli.options.request import PathLike, Request, Source
+from robustorder_cli.preprocess.prepare import Samples
+from robustorder_cli.preprocess.windows import Window
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection:
+    """The components of one cube, for any cube of the same bands. From `fit`, or from `load`.
+
+    Attributes:
+        order: the number of components.
+        band_numbers: the bands that it uses and rebuilds, from 1.
+        wavelengths: of those bands, if the cube had them.
+        notes: whatever the fit dropped or guessed.
+    """
+
+    _bands: FittedBands
+    _denoiser: Denoiser
+    notes: tuple[str, ...]
+    # The files that it came from, which nothing made of it may replace.
+    _inputs: tuple[Path, ...] = field(default=())
+
+    @property
+    def order(self) -> int:
+        return len(self._denoiser.subspace.filters)
+
+    @property
+    def band_numbers(self) -> np.ndarray:
+        return self._bands.used + 1
+
+    @property
+    def wavelengths(self) -> np.ndarray | None:
+        bands = self._bands
+        return None if bands.wavelengths is None else bands.wavelengths[bands.used]
+
+    def __repr__(self) -> str:
+        return f"<Projection of {self._bands.count} bands on {self.order} components>"
+
+    def transform(self, cube: Source, **options: Any) -> np.ndarray:
+        """Return the components, last, of a file, an array or one spectrum; NaN for no data.
+
+        The cube must have all the bands of the fitted one, the dropped ones too. The options are
+        those that choose the array and its pixels, such as `variable`, `window` and `mask`.
+        """
+        request, subspace = Request.of(options), self._denoiser.subspace
+        refuse_fitting_options(request)
+        shape = _shape_of(cube) if request.selection.band_axis in (None, -1) else None
+        if shape and len(shape) not in (2, 3):
+            cube = np.reshape(np.asanyarray(cube), (-1, shape[-1]))
+        with naming(cube), opened(cube, request) as source:
+            reading, _ = read_as_fitted(source, self._bands, request)
+            blank = np.full(self.order, np.nan, reading.dtype(subspace.filters))
+            strips = reading.strips(subspace.components, blank, request.caller.progress)
+            values = np.concatenate(list(strips))
+        if shape and len(shape) not in (2, 3):
+            return values.reshape(*shape[:-1], self.order)
+        return values if source.is_image else values[:, 0]
+
+    def inverse_transform(self, components: ArrayLike) -> np.ndarray:
+        """Return the spectra, in the bands of `band_numbers`, that have these components."""
+        values = np.asarray(components)
+        if values.shape[-1:] != (self.order,) or values.dtype.kind not in "iufc":
+            raise InputError(
+                f"the model has {self.order} components, and this array is {values.shape} of "
+                f"{values.dtype}; give numbers, with the components last"
+            )
+        return self._denoiser.subspace.rebuilt(values)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write an .npz of plain arrays, which later releases will read too."""
+        write_model(path, (self._bands, self._denoiser, self.notes), overwrite, self._inputs)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read what `save` or `reduce --save-model` wrote. Nothing in the file is run."""
+        with naming(path):
+            return cls(*read_model(path), (Path(path).absolute(),))
+
+
+def _shape_of(cube: Any) -> tuple[int, ...] | None:
+    """Return an array's shape. Files and other objects know their own layout."""
+    if isinstance(cube, list | tuple) and all(map(np.isscalar, cube)):
+        return (len(cube),)
+    is_array = isinstance(cube, np.ndarray) or getattr(cube, "ndim", None) == 1
+    return np.shape(cube) if is_array else None
+
+
+def fit(
+    cube: Source, *, order: int | None = None, method: str = "adaptive", **options: Any
+) -> Projection:
+    """Find a cube's noise-whitened signal components. The arguments are those of `reduce`.
+
+    >>> from robustorder_cli import fit, simulate
+    >>> cube = simulate(sources=4, bands=100, band_noise=True).cube
+    >>> model = fit(cube[:32])
+    >>> components = model.transform(cube[32:])
+    >>> components.shape, model.inverse_transform(components).shape
+    ((32, 64, 4), (32, 64, 100))
+    """
+    request, method = Request.of(options), single_method(method)
+    order = None if order is None else whole(1)(order, "order")
+    with naming(cube), opened(cube, request) as source:
+        return fitted(Analysis.of(source, request, ["adaptive", method]), order, method)
+
+
+def fitted(analysis: Analysis, order: int | None, method: str) -> Projection:
+    samples, counted = analysis.samples, analysis.run("adaptive" if order else method)
+    order = order or counted.order
+    if not 0 < order <= counted.bands:
+        raise InputError(
+            f"{flag('order', order)} is more than the {counted.bands} bands in use; give less"
+            if order
+            else f"{method} finds no source to keep; {flag('order')} keeps some all the same"
+        )
+    cube, calibration = samples.reader.cube, samples.calibration
+    with guarded():
+        subspace = project(analysis.statistics, order)
+        denoiser = Denoiser.fitted(subspace, samples.moments.pilot, counted.pixels)
+        if len(calibration.kept) < len(calibration.bands):
+            denoiser = replace(denoiser, subspace=_in_all_bands(samples, denoiser))
+    wavelengths, gain, offset = (
+        None if each is None else np.array(each, float)
+        for each in (cube.wavelengths, cube.gain, cube.offset)
+    )
+    bands = FittedBands(
+        count=cube.bands,
+        used=calibration.bands,
+        wavelengths=wavelengths,
+        wavelength_unit=cube.wavelength_unit,
+        gain=gain,
+        offset=offset,
+        size=float(np.sqrt(samples.moments.second.diagonal().real.mean())),
+        nodata=analysis.request.selection.nodata,
+        keep_bad_bands=analysis.request.selection.keep_bad_bands,
+    )
+    inputs = (Path(file).absolute() for file in protected_files(analysis.request, cube.files))
+    return Projection(bands, denoiser, counted.notes, tuple(inputs))
+
+
+def _in_all_bands(samples: Samples, denoiser: Denoiser) -> Subspace:
+    """Regress the bands before binning, dependent ones included, on the components."""
+    subspace, calibration = denoiser.subspace, samples.calibration
+
+    def sums(window: Window) -> np.ndarray:
+        values = samples.scaled(window)
+        binned = calibration.combined(values)
+        terms = np.column_stack([np.ones(len(values)), subspace.components(binned) - subspace.mean])
+        # Without weights, one wild pixel would mark every other.
+        weighted = terms / np.maximum(denoiser.powers(binned), 1)[:, None]
+        return weighted.conj().T @ np.column_stack([terms, values])
+
+    terms = len(subspace.mean) + 1
+    total = np.asarray(sum(ordered_map(sums, samples.reader.windows)))
+    solution = np.linalg.lstsq(total[:, :terms], total[:, terms:], rcond=None)[0]
+    groups = np.arange(len(calibration.bands)) // calibration.bin
+    bins = np.where(
+        np.isin(groups, calibration.kept), np.searchsorted(calibration.kept, groups), -1
+    )
+    origin = solution[0] - subspace.mean @ solution[1:]
+    return replace(subspace, origin=origin, loadings=solution[1:].T, bins=bins)

@@ -1,0 +1,53 @@
+"""The picture of `plot --components`: the components as images, on both sides of the cut."""
+
+import numpy as np
+from matplotlib import colormaps, rc_context
+from matplotlib.figure import Figure
+
+from robustorder_cli.report.figures import FONT_SIZE, NOISE, SIGNAL, new_figure
+
+ACROSS = 6
+# Each image's greys span these percentiles, so that a few wild pixels do not flatten it.
+STRETCH = (1, 99)
+# A longer strip is stretched, as it would be too thin to read.
+LONGEST_ASPECT = 3
+NO_DATA = "#F0C987"
+
+
+def shown_components(order: int, bands: int) -> list[int]:
+    """Return the first row of components, two rows before the cut and one after it, from 0."""
+    near = range(max(order - 2 * ACROSS, 0), min(order + ACROSS, bands))
+    return sorted({*range(min(ACROSS, order)), *near})
+
+
+@rc_context({"font.size": FONT_SIZE})
+def component_figure(
+    images: np.ndarray, numbers: list[int], order: int, powers: np.ndarray, title: str
+) -> Figure:
+    """`images` has one of the components `numbers` per band. `powers` are over the noise's."""
+    counted = sum(number < order for number in numbers)
+    sides = [
+        (SIGNAL, "counted: each should show the scene", range(counted)),
+        (NOISE, "not counted: each should look like noise", range(counted, len(numbers))),
+    ]
+    sides = [side for side in sides if side[2]]
+    rows = [-(-len(indices) // ACROSS) for *_, indices in sides]
+    aspect = float(np.clip(images.shape[0] / images.shape[1], 1 / LONGEST_ASPECT, LONGEST_ASPECT))
+    heights = [count * (1.6 * aspect + 0.3) + 0.3 for count in rows]
+    figure = new_figure(1.7 * ACROSS, sum(heights) + 0.3, title)
+    parts = figure.subfigures(len(sides), height_ratios=heights, squeeze=False)[:, 0]
+    greys = colormaps["gray"].with_extremes(bad=NO_DATA)
+    for part, count, (colour, label, indices) in zip(parts, rows, sides, strict=True):
+        part.suptitle(label, color=colour, fontweight="bold", fontsize=FONT_SIZE + 1)
+        cells = part.subplots(count, ACROSS).ravel()
+        for axes in cells:
+            axes.set_axis_off()
+            axes.set_box_aspect(aspect)
+        for axes, index in zip(cells, indices, strict=False):
+            image, number = images[..., index], numbers[index]
+            image = np.abs(image) if np.iscomplexobj(image) else image
+            low, high = np.nanpercentile(image, STRETCH)
+            axes.imshow(image, greys, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
+            power = f": {10 * np.log10(powers[number]):.1f} dB" if number < len(powers) else ""
+            axes.set_title(f"{number + 1}{power}", color=colour, fontsize=FONT_SIZE)
+    return figure
