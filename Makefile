@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Passed on to pytest or to a benchmark, as in `make accuracy ARGS="--cubes 5"`.
 ARGS ?=
 
-.PHONY: demo test lint paper accuracy bench
+.PHONY: demo test lint paper accuracy bench reduction
 
 demo: $(VENV)/.base
 	$(BIN)/robustorder estimate sample_data/Indian_pines_corrected.mat \
@@ -28,6 +28,9 @@ accuracy: $(VENV)/.base
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+reduction: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.reduction $(ARGS)
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -35,6 +35,7 @@ LAYOUT = {
     "shrinkage": ("fc", "oo"),
     "covariance": ("fc", "bb"),
     "error": ("f", ""),
+    "ceiling": ("f", ""),
     "notes": ("U", "n"),
 }
 OPTIONAL = ("wavelengths", "gain", "offset", "nodata")
@@ -123,5 +124,7 @@ def _contents(arrays: dict[str, np.ndarray]) -> Contents:
         raise ValueError("its bands do not agree")
     np.linalg.cholesky(values["covariance"])
     bands, subspace = ({f.name: values[f.name] for f in fields(c)} for c in (FittedBands, Subspace))
-    denoiser = Denoiser(Subspace(**subspace), values["covariance"], values["error"])
+    denoiser = Denoiser(
+        Subspace(**subspace), values["covariance"], values["error"], values["ceiling"]
+    )
     return FittedBands(**bands), denoiser, tuple(values["notes"].tolist())

@@ -5,7 +5,7 @@ is matched against peaks of every place and width, and the best match is held ag
 that residual. This is the adaptive cosine estimator, which no pixel's own noise level can sway.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -19,53 +19,72 @@ from robustorder_cli.core.projection import Subspace
 FEATURE_DEVIATIONS = 6
 # Added to the diagonal of the residuals' correlation, which the projection has made singular.
 RIDGE = 0.5
+# A pixel's own noise power is taken as at least this: few bands may show less by chance.
+LEAST_POWER = 0.25
+# A pixel with up to twice the typical residual is never spared for its size alone.
+LOWEST_CEILING = 4
 # A residual under this share of the signal's power is the rounding of single precision.
 ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Denoiser:
-    """`covariance` is a typical pixel's residual's; `error` is the subspace's, as a share of it."""
+    """`covariance` is that of a typical pixel's residual, whose power is the unit of the others."""
 
     subspace: Subspace
     covariance: np.ndarray
+    # The power of the subspace's own error, and the most that noise reaches in this scene.
     error: float
+    ceiling: float = np.inf
 
     @classmethod
     def fitted(cls, subspace: Subspace, sample: list[np.ndarray], pixels: int) -> Self:
         """`sample` is drawn from the `pixels` that the subspace was fitted on."""
         parts = [part for block in sample for part in slices(block)]
-        squares = np.concatenate([np.abs(subspace.residuals(part)) ** 2 for part in parts])
-        floor = ROUNDING * np.mean(np.abs(np.concatenate(parts)), axis=0, dtype=float) ** 2
+        floor = ROUNDING * np.abs(parts[0]).mean(axis=0, dtype=float) ** 2
         floor = np.maximum(floor, ROUNDING * floor.max())
+        residuals = np.concatenate([subspace.residuals(part) for part in parts])
+        squares = np.abs(residuals) ** 2 + floor
+        powers = squares @ (1 / squares.mean(axis=0))
         # Each pixel counts alike however large its residual, as in Tyler's estimator.
-        powers = np.mean((squares + floor) / (np.median(squares, axis=0) + floor), axis=1)
-        roots = np.split(powers[:, None] ** -0.5, np.cumsum([len(part) for part in parts]))
-        total = sum(gram(subspace.residuals(x) * root) for x, root in zip(parts, roots))  # noqa: B905
-        covariance = np.asarray(total) * np.median(powers) / len(powers) + np.diag(floor)
+        residuals *= np.sqrt(np.median(powers) / powers)[:, None]
+        covariance = gram(residuals) / len(residuals) + np.diag(floor)
         # Each component is fitted with one pixel's worth of noise, and shrinking it adds a bias.
         order, bands = subspace.filters.shape
         bias = order - np.trace(subspace.shrinkage).real
-        return cls(subspace, covariance, float(order / pixels + bias / bands))
+        denoiser = cls(subspace, covariance, float(order / pixels + bias / bands))
+        powers = np.concatenate([denoiser.powers(part) for part in parts]) + ROUNDING
+        tail = np.quantile(powers, 0.99) / np.median(powers)
+        # Close for Gaussian noise, and far beyond the largest pixel if the tail is a power law.
+        return replace(denoiser, ceiling=float(max(LOWEST_CEILING, tail ** (2 + np.log(tail)))))
 
     @cached_property
-    def _matched(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The levels, a whitener to unit power, each peak's direction, and the noise along it."""
-        subspace, levels = self.subspace, np.sqrt(self.covariance.diagonal().real)
-        correlation = rescaled(self.covariance, 1 / levels)
-        root = whitener(correlation + RIDGE * np.eye(len(levels)))
-        root /= np.sqrt(np.sum(root @ correlation * root.conj()).real)
-        peaks = _peaks(len(levels))
-        # The projection spreads a part of each peak over the other bands.
-        left = peaks - peaks @ subspace.filters.T @ subspace.binned(subspace.loadings.T)
-        shapes = (left + np.sqrt(ROUNDING) * peaks) / levels @ root.T
-        shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
-        noise = np.sum(shapes.conj() @ congruence(root, correlation) * shapes, axis=1).real
-        return levels, _single(root.T), _single(shapes.conj().T), _single(noise)
+    def _whitener(self) -> np.ndarray:
+        """W, such that W × a typical residual is about white, and has a power of 1."""
+        levels = np.sqrt(self.covariance.diagonal().real)
+        root = (
+            whitener(rescaled(self.covariance, 1 / levels) + RIDGE * np.eye(len(levels))) / levels
+        )
+        return root / np.sqrt(np.trace(congruence(root, self.covariance)).real)
+
+    @cached_property
+    def _directions(self) -> tuple[np.ndarray, ...]:
+        """Whitened directions: the peaks', then a basis of all that is rough; and their noise."""
+        subspace, bands = self.subspace, len(self.covariance)
+        # The projection spreads a part of each shape over the other bands.
+        left = (
+            np.eye(bands) * (1 + 1e-6) - subspace.binned(subspace.loadings.T).T @ subspace.filters
+        )
+        seen = self._whitener @ left
+        peaks = seen @ _peaks(bands).T
+        waves = np.cos(np.pi * np.outer(np.arange(bands) + 0.5, np.arange(bands // 3)) / bands)
+        rough = np.linalg.qr(seen @ waves, "complete")[0][:, bands // 3 :]
+        directions = np.hstack([peaks / np.linalg.norm(peaks, axis=0), rough])
+        noise = congruence(self._whitener, self.covariance) @ directions * directions.conj()
+        return _single(directions.conj()), *np.split(_single(noise.sum(0).real), [peaks.shape[1]])
 
     def _whitened(self, pixels: np.ndarray) -> np.ndarray:
-        levels, root, _, _ = self._matched
-        return _single(self.subspace.residuals(pixels) / levels) @ root
+        return _single(self.subspace.residuals(pixels) @ self._whitener.T)
 
     def powers(self, pixels: np.ndarray) -> np.ndarray:
         """Return the power of each pixel's residual, which is 1 for a typical one."""
@@ -73,12 +92,15 @@ class Denoiser:
 
     def denoised(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the pixels, and True for those that were spared: left as they are."""
-        _, _, shapes, noise = self._matched
+        directions, peak_noise, rough_noise = self._directions
         whitened = self._whitened(pixels)
         powers = np.sum(np.abs(whitened) ** 2, axis=1)
-        matches = np.abs(whitened @ shapes) ** 2
-        rest = np.maximum(powers[:, None] - matches, 1)
-        spared = np.any(matches > FEATURE_DEVIATIONS**2 * noise * rest, axis=1)
+        matches, rough = np.split(np.abs(whitened @ directions) ** 2, [len(peak_noise)], axis=1)
+        # A rare material has many broad peaks, so there only the rough part tells the noise.
+        most = 2 * rough.sum(axis=1, keepdims=True) / rough_noise.sum()
+        own = np.maximum(np.minimum(powers[:, None] - matches, most), LEAST_POWER)
+        spared = np.any(matches > FEATURE_DEVIATIONS**2 * peak_noise * own, axis=1)
+        spared |= powers > self.ceiling
         # In a very quiet pixel the residual is mostly the subspace's error, so that share stays.
         removed = np.where(spared, 0, 1 - self.error / np.maximum(powers, self.error))
         return pixels - removed[:, None] * (pixels - self.subspace.cleaned(pixels)), spared

@@ -1,0 +1,132 @@
+"""What `reduce` is worth: to a classifier, beside PCA and MNF; and as a denoiser."""
+
+import argparse
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import spectral
+from sklearn.decomposition import PCA
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.model_selection import StratifiedShuffleSplit, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+from tensorly.datasets import load_indian_pines
+
+from benchmarks.common import INDIAN_PINES, load, machine, print_table
+from robustorder_cli import fit, reduce, simulate
+
+Row = list[object]
+
+SCENES = {
+    "Moffett": "Moffet.mat",
+    "SalinasA": "SalinasA_corrected.mat",
+    "Jasper": "jasperRidge2_R198.mat",
+}
+NOISES = {
+    "Gaussian": {},
+    "varying and resampled": {"band_noise": True, "resampled": True},
+    "Student": {"texture": "student", "band_noise": True},
+    "t²": {"texture": "t2", "band_noise": True},
+    "Gaussian, 30 bands": {"bands": 30, "snr": 40},
+    "spikes in 1 % of the pixels": {"spikes": 0.01},
+}
+
+
+def classification(splits: int) -> Iterator[Row]:
+    """Each reduction sees all the pixels and no label; each classifier learns from a tenth."""
+    scene = load_indian_pines()
+    cube, labels = np.asarray(scene.tensor, float), np.asarray(scene.ticks[0]).ravel()
+    pixels, known = cube.reshape(-1, cube.shape[-1]), labels > 0
+    mnf = spectral.mnf(spectral.calc_stats(cube), spectral.noise_from_diffs(cube))
+    classifiers = (
+        make_pipeline(StandardScaler(), SVC(C=100)),
+        RandomForestClassifier(random_state=0),
+    )
+    folds = StratifiedShuffleSplit(splits, train_size=0.1, random_state=0)
+
+    def row(name: str, features: np.ndarray) -> Row:
+        features = features.reshape(len(labels), -1)[known]
+        scores = [100 * cross_val_score(c, features, labels[known], cv=folds) for c in classifiers]
+        return [name, features.shape[1], *(f"{x.mean():.1f} ± {x.std():.1f}" for x in scores)]
+
+    yield row("all the bands", pixels)
+    for order in (fit(cube).order, 10):
+        yield row("`reduce`", reduce(cube, order=order).cube)
+        yield row("PCA", PCA(order, random_state=0).fit_transform(pixels))
+        yield row("MNF", mnf.reduce(cube, num=order))
+
+
+def both_ways(cube: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the cube denoised, the cube only projected, and the pixels spared."""
+    model = fit(cube)
+    result = reduce(cube, model=model, denoise=True)
+    return result.cube, model.inverse_transform(model.transform(cube)), result.spared
+
+
+def gains(cubes: int) -> Iterator[Row]:
+    for name, options in NOISES.items():
+        errors, spared = [], []
+        for seed in range(cubes):
+            scene = simulate(seed=seed, **options)
+            *results, count = both_ways(scene.cube)
+            errors.append([np.sum((x - scene.clean) ** 2, axis=-1) for x in (scene.cube, *results)])
+            spared.append(count / scene.cube[..., 0].size)
+        before, *afters = np.swapaxes(errors, 0, 1)
+        gain = [np.mean(10 * np.log10(before.sum((1, 2)) / x.sum((1, 2)))) for x in afters]
+        worst = [np.sqrt(np.max(x / before)) for x in afters]
+        yield [name, *(f"{x:.1f}" for x in (*gain, *worst)), f"{100 * np.mean(spared):.1f} %"]
+
+
+def absorptions(scenes: dict[str, Path], trials: int) -> Iterator[Row]:
+    """Cut a Gaussian of 30 %, with a deviation of 2 bands, into 3 × 3 pixels at a random place."""
+    for name, path in scenes.items():
+        cube, rng, kept = load(path), np.random.default_rng(0), []
+        denoised, _, spared = both_ways(cube)
+        noise = np.std(cube - denoised, axis=(0, 1))
+        for _ in range(trials):
+            row, column, band = rng.integers(np.subtract(cube.shape, (2, 2, 0)))
+            line = np.exp(-0.5 * ((np.arange(cube.shape[2]) - band) / 2) ** 2)
+            dip, patch = np.zeros_like(cube), np.s_[row : row + 3, column : column + 3]
+            dip[patch] = 0.3 * line * cube[patch]
+            shares = [np.sum((cube - x) * dip) / np.sum(dip**2) for x in both_ways(cube - dip)[:2]]
+            kept.append([np.median(dip[patch][..., band]) / noise[band], *shares])
+        depths, *shares = np.transpose(kept)
+        clear = depths > 5
+        yield [
+            name,
+            f"{clear.sum()} of {trials}",
+            *(f"{100 * np.median(x[clear]):.0f} % ({100 * x[clear].min():.0f} %)" for x in shares),
+            f"{100 * np.median(shares[0][~clear]):.0f} %" if not clear.all() else "–",
+            f"{100 * spared / cube[..., 0].size:.1f} %",
+        ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=5, help="splits, and simulated cubes")
+    parser.add_argument("--trials", type=int, default=20, help="absorptions in each scene")
+    arguments, data = parser.parse_args(), os.environ.get("ROBUSTORDER_DATA")
+    scenes = {name: Path(data, "scenes", file) for name, file in SCENES.items()} if data else {}
+    print(machine())
+    print_table(
+        "Accuracy on Indian Pines' labels, in per cent",
+        ["features", "number", "SVM", "random forest"],
+        classification(arguments.repeats),
+    )
+    print_table(
+        "Denoising simulated cubes",
+        ["noise", "gain, dB", "projected", "worst pixel", "projected", "spared"],
+        gains(arguments.repeats),
+    )
+    print_table(
+        "The share kept of an absorption in nine pixels: median (least)",
+        ["scene", "clear", "kept", "projected", "kept of the faint", "spared"],
+        absorptions({**scenes, "Indian Pines": INDIAN_PINES}, arguments.trials),
+    )
+
+
+if __name__ == "__main__":
+    main()
