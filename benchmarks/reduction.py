@@ -84,6 +84,8 @@ def absorptions(scenes: dict[str, Path], trials: int) -> Iterator[Row]:
     """Cut a Gaussian of 30 %, with a deviation of 2 bands, into 3 × 3 pixels at a random place."""
     for name, path in scenes.items():
         cube, rng, kept = load(path), np.random.default_rng(0), []
+        if cube.shape[1] == 1:  # A square image, stored as a list.
+            cube = cube.reshape(*[round(len(cube) ** 0.5)] * 2, -1)
         denoised, _, spared = both_ways(cube)
         noise = np.std(cube - denoised, axis=(0, 1))
         for _ in range(trials):

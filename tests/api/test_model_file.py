@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from robustorder_cli import InputError, OptionError, OutputError, Projection, fit, simulate
+from tests.helpers import run
+
+CUBE = simulate(bands=12, rows=12, columns=12, sources=2, snr=40).cube
+MODEL = fit(CUBE, drop_bands="4")
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    MODEL.save(path := tmp_path_factory.mktemp("model") / "m.npz")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"robustorder_model": 2}, "format 2.*upgrade"),
+        ({"robustorder_model": None}, "not a model"),
+        ({"filters": None}, "damaged.*filters is missing"),
+        ({"loadings": np.ones((11, 3))}, "damaged.*loadings has the wrong"),
+        ({"origin": np.full(11, np.nan)}, "damaged.*not finite"),
+        ({"used": np.arange(2, 13)}, "damaged.*bands do not agree"),
+        ({"bins": np.zeros(11, int)}, "damaged.*bands do not agree"),
+        ({"covariance": np.zeros((11, 11))}, "damaged"),
+        ({"notes": np.array([print], object)}, "damaged"),
+    ],
+)
+def test_a_changed_file_is_refused(stored, tmp_path, change, cause):
+    with np.load(stored, allow_pickle=False) as file:
+        arrays = {name: x for name, x in (dict(file) | change).items() if x is not None}
+    np.savez(tmp_path / "x.npz", **arrays)
+    with pytest.raises(InputError, match=rf"x\.npz: .*{cause}"):
+        Projection.load(tmp_path / "x.npz")
+
+
+@settings(max_examples=60)
+@given(st.floats(0, 1, exclude_max=True), st.integers(0, 255))
+def test_a_cut_or_a_wrong_byte_never_gives_another_model(stored, share, flip):
+    data = bytearray(stored.read_bytes())
+    at = int(share * len(data))
+    data[at] ^= flip
+    (path := stored.with_name("damaged.npz")).write_bytes(data if flip else data[:at])
+    try:
+        model = Projection.load(path)
+    except InputError:
+        return
+    np.testing.assert_array_equal(model.transform(CUBE), MODEL.transform(CUBE))
+
+
+def test_a_model_and_a_cube_are_not_taken_for_each_other(stored, tmp_path):
+    np.save(tmp_path / "cube.npy", CUBE)
+    for name, cause in [("cube.npy", "not a model"), ("none.npz", "cannot read"), ("", "cannot")]:
+        with pytest.raises(InputError, match=cause):
+            Projection.load(tmp_path / name)
+    assert "a stored model, not a cube" in run("estimate", stored).stderr
+
+
+def test_saving_replaces_nothing_unasked_and_leaves_nothing_if_it_fails(tmp_path, monkeypatch):
+    (path := tmp_path / "m.npz").write_text("mine")
+    with pytest.raises(OutputError, match="already exists"):
+        MODEL.save(path)
+    with pytest.raises(OptionError, match=r"end the name in \.npz"):
+        MODEL.save(tmp_path / "m.pkl")
+
+    def full(*_, **__):
+        raise OSError("no space")
+
+    monkeypatch.setattr(np, "savez", full)
+    with pytest.raises(OutputError, match="no space"):
+        MODEL.save(path, overwrite=True)
+    assert [(x, x.read_text()) for x in tmp_path.iterdir()] == [(path, "mine")]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--save-model cube.npz",
+        "--save-model cube.npz --out x.npy",
+        "--save-model mask.npz --mask mask.npz",
+        "--model m.npz --save-model m.npz --out x.npy",
+        "--model m.npz --out link.tif",
+        "--save-model m.npz --out link.tif",
+    ],
+)
+def test_no_output_replaces_an_input_or_the_model(tmp_path, monkeypatch, flags):
+    monkeypatch.chdir(tmp_path)
+    np.savez("cube.npz", cube=CUBE)
+    np.savez("mask.npz", mask=np.ones((12, 12), bool))
+    MODEL.save("m.npz")
+    (tmp_path / "link.tif").symlink_to("m.npz")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    done = run("reduce", "cube.npz", "--band-axis", "last", *flags.split(), "--overwrite")
+    assert "choose another output name" in done.stderr
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
