@@ -45,7 +45,7 @@ class Denoiser:
         floor = np.maximum(floor, ROUNDING * floor.max())
         residuals = np.concatenate([subspace.residuals(part) for part in parts])
         squares = np.abs(residuals) ** 2 + floor
-        powers = squares @ (1 / squares.mean(axis=0))
+        powers = squares @ (1 / np.median(squares, axis=0))
         # Each pixel counts alike however large its residual, as in Tyler's estimator.
         residuals *= np.sqrt(np.median(powers) / powers)[:, None]
         covariance = gram(residuals) / len(residuals) + np.diag(floor)
@@ -54,7 +54,7 @@ class Denoiser:
         bias = order - np.trace(subspace.shrinkage).real
         denoiser = cls(subspace, covariance, float(order / pixels + bias / bands))
         powers = np.concatenate([denoiser.powers(part) for part in parts]) + ROUNDING
-        tail = np.quantile(powers, 0.99) / np.median(powers)
+        tail = min(float(np.quantile(powers, 0.99) / np.median(powers)), 1e3)
         # Close for Gaussian noise, and far beyond the largest pixel if the tail is a power law.
         return replace(denoiser, ceiling=float(max(LOWEST_CEILING, tail ** (2 + np.log(tail)))))
 
