@@ -1,6 +1,7 @@
 """Fitting a projection once, to apply it to other cubes."""
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -39,7 +40,7 @@ class Projection:
     _denoiser: Denoiser
     notes: tuple[str, ...]
     # The files that it came from, which nothing made of it may replace.
-    _inputs: tuple[Path, ...] = field(default=())
+    _inputs: tuple[Path, ...]
 
     @property
     def order(self) -> int:
@@ -65,16 +66,18 @@ class Projection:
         """
         request, subspace = Request.of(options), self._denoiser.subspace
         refuse_fitting_options(request)
-        shape = _shape_of(cube) if request.selection.band_axis in (None, -1) else None
-        if shape and len(shape) not in (2, 3):
-            cube = np.reshape(np.asanyarray(cube), (-1, shape[-1]))
+        # A cube has two or three axes, so one spectrum, or a stack of cubes, goes as a list.
+        is_spectrum = isinstance(cube, list | tuple) and all(map(np.isscalar, cube))
+        axes = 1 if is_spectrum else getattr(cube, "ndim", 2)
+        if (axes == 1 or axes > 3) and request.selection.band_axis in (None, -1):
+            *shape, bands = (array := np.asanyarray(cube)).shape
+            spectra = array.reshape(math.prod(shape), bands)
+            return self.transform(spectra, **options).reshape(*shape, self.order)
         with naming(cube), opened(cube, request) as source:
             reading, _ = read_as_fitted(source, self._bands, request)
             blank = np.full(self.order, np.nan, reading.dtype(subspace.filters))
             strips = reading.strips(subspace.components, blank, request.caller.progress)
             values = np.concatenate(list(strips))
-        if shape and len(shape) not in (2, 3):
-            return values.reshape(*shape[:-1], self.order)
         return values if source.is_image else values[:, 0]
 
     def inverse_transform(self, components: ArrayLike) -> np.ndarray:
@@ -96,14 +99,6 @@ class Projection:
         """Read what `save` or `reduce --save-model` wrote. Nothing in the file is run."""
         with naming(path):
             return cls(*read_model(path), (Path(path).absolute(),))
-
-
-def _shape_of(cube: Any) -> tuple[int, ...] | None:
-    """Return an array's shape. Files and other objects know their own layout."""
-    if isinstance(cube, list | tuple) and all(map(np.isscalar, cube)):
-        return (len(cube),)
-    is_array = isinstance(cube, np.ndarray) or getattr(cube, "ndim", None) == 1
-    return np.shape(cube) if is_array else None
 
 
 def fit(

@@ -10,7 +10,7 @@ import numpy as np
 
 from robustorder_cli.api.analysis import Analysis, naming, opened
 from robustorder_cli.api.applying import Reading, read_as_fitted, refuse_fitting_options
-from robustorder_cli.api.fit import Projection, fit, fitted
+from robustorder_cli.api.fit import Projection, fitted
 from robustorder_cli.api.model_file import check_model_output
 from robustorder_cli.api.protection import protected_files
 from robustorder_cli.core.methods.registry import single_method
@@ -94,10 +94,8 @@ def reduce(
         if model is None:
             analysis = Analysis.of(source, request, ["adaptive", method])
             model, samples = fitted(analysis, order, method), analysis.samples
-            reading, notes = (
-                Reading(samples.reader, samples.calibration, samples.valid),
-                model.notes,
-            )
+            reading = Reading(samples.reader, samples.calibration, samples.valid)
+            notes = model.notes
         else:
             reading, found = read_as_fitted(source, model._bands, request)
             notes = note_texts((*found, *_misfit(reading, model)), request.caller.in_terminal)
@@ -130,17 +128,6 @@ def reduce(
         band_numbers=model.band_numbers if rebuild else None,
         notes=notes,
         spared=sum(spared) if rebuild else None,
-    )
-
-
-def store_fit(cube: Source, save_model: PathLike, overwrite: bool, **options: Any) -> Reduction:
-    """Only fit and save. A name that is taken is refused before the work."""
-    check_model_output(save_model, overwrite, ())
-    model = fit(cube, **options)
-    model.save(save_model, overwrite=overwrite)
-    files = (Path(save_model),)
-    return Reduction(
-        order=model.order, cube=None, files=files, band_numbers=None, notes=model.notes
     )
 
 

@@ -46,20 +46,32 @@ def reduce(
       robustorder reduce june.hdr --save-model model.npz
       robustorder reduce july.hdr --model model.npz --out july.tif
     """
-    if out is None and (save_model is None or model is not None or denoise or residual):
-        raise OptionError("give --out FILE, or only fit with --save-model FILE.npz")
-    from robustorder_cli.api.reduce import reduce, store_fit
+    options |= {"order": order, "method": method}
+    if out is None:
+        if save_model is None or model is not None or denoise or residual:
+            raise OptionError("give --out FILE, or only fit with --save-model FILE.npz")
+        return _only_fit(cube, save_model, overwrite, options)
+    from robustorder_cli.api import reduce as api
 
-    options |= {"order": order, "method": method, "save_model": save_model, "overwrite": overwrite}
+    options |= {"model": model, "save_model": save_model, "overwrite": overwrite}
     with terminal.caller(cube) as options["progress"]:
-        if out is None:
-            result = store_fit(cube, **options)
-        else:
-            result = reduce(cube, out, denoise=denoise, residual=residual, model=model, **options)
+        result = api.reduce(cube, out, denoise=denoise, residual=residual, **options)
     terminal.notes(cube, result.notes)
     what = counted(result.order, "component")
     if result.band_numbers is not None and result.spared is not None:
-        how = "less what is rebuilt" if residual else "rebuilt"
-        what = f"{len(result.band_numbers)} bands {how} from {what}, "
-        what += f"with {counted(result.spared, 'pixel')} spared"
+        bands, spared = len(result.band_numbers), counted(result.spared, "pixel")
+        what = (
+            f"{bands} bands {'of residual' if residual else 'rebuilt'} from {what}; {spared} spared"
+        )
     terminal.wrote(result.files, what)
+
+
+def _only_fit(cube: str, path: str, overwrite: bool, options: Options) -> None:
+    from robustorder_cli.api import fit, model_file
+
+    model_file.check_model_output(path, overwrite, [cube])
+    with terminal.caller(cube) as options["progress"]:
+        model = fit.fit(cube, **options)
+    model.save(path, overwrite=overwrite)
+    terminal.notes(cube, model.notes)
+    terminal.wrote([path], f"a model of {counted(model.order, 'component')}")

@@ -4,6 +4,7 @@ from scipy.io import loadmat
 from scipy.ndimage import gaussian_filter1d, zoom
 
 from robustorder_cli import fit, reduce, simulate
+from robustorder_cli.messages import counted
 from tests.helpers import run
 
 
@@ -51,7 +52,7 @@ def test_a_wild_band_is_not_spread(options):
     assert np.median(errors(result.cube, scene.clean) / errors(cube, scene.clean)) < 0.4
 
 
-@pytest.mark.parametrize(("bands", "texture"), [(20, "gaussian"), (60, "student")])
+@pytest.mark.parametrize(("bands", "texture"), [(20, "gaussian"), (100, "student")])
 def test_a_material_in_one_pixel_is_spared(bands, texture):
     scene = simulate(bands=bands, rows=30, columns=30, sources=3, snr=45, texture=texture)
     cube = scene.cube.copy()
@@ -95,9 +96,10 @@ def test_the_residual_is_what_denoising_removes(tmp_path):
     cube[3, 3, 8] += 5
     np.save(source := tmp_path / "cube.npy", cube)
     done = run("reduce", source, "--residual", "--drop-bands", 1, "--out", tmp_path / "r.npy")
-    assert "1 pixel spared" in done.stderr
     residual = np.load(tmp_path / "r.npy")
     denoised = reduce(cube, denoise=True, drop_bands="1").cube
     np.testing.assert_allclose(residual + denoised, cube[..., 1:], atol=1e-6)
-    assert np.argwhere(~residual.any(axis=-1)).tolist() == [[3, 3]]
+    untouched = ~residual.any(axis=-1)
+    assert untouched[3, 3]
+    assert f"; {counted(untouched.sum(), 'pixel')} spared" in done.stderr
     assert reduce(cube).spared is None

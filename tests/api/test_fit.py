@@ -106,6 +106,8 @@ def test_other_bands_are_refused_with_the_cause(tmp_path):
     assert model.transform(saved(tmp_path / "b.hdr", BOTTOM, WAVELENGTHS + 0.4)).shape[-1] == 3
     bad = f"bbl = {{{', '.join('0' if band in (0, 8) else '1' for band in range(48))}}}\n"
     for cube, cause in [
+        ([], "empty"),
+        ([[1, 2], [3]], "no array"),
         (BOTTOM[..., 2:], "fitted on 48 bands, and this cube has 46"),
         (saved(tmp_path / "c.hdr", BOTTOM, WAVELENGTHS + 5), "band 3 is at 425 nm.* at 420 nm"),
         (saved(tmp_path / "d.hdr", BOTTOM, WAVELENGTHS[::-1]), "band 48 is at 400 nm"),
