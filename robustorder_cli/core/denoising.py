@@ -12,7 +12,6 @@ from typing import Self
 import numpy as np
 
 from robustorder_cli.core.algebra import congruence, gram, rescaled, whitener
-from robustorder_cli.core.blocks import slices
 from robustorder_cli.core.projection import Subspace
 
 # Gaussian noise passes this many deviations in about one pixel in a million.
@@ -23,6 +22,8 @@ RIDGE = 0.5
 LEAST_POWER = 0.25
 # A pixel with up to twice the typical residual is never spared for its size alone.
 LOWEST_CEILING = 4
+# Enough for the residuals' covariance and their 99th percentile.
+SAMPLE_PIXELS = 12_000
 # A residual under this share of the signal's power is the rounding of single precision.
 ROUNDING = 1e-12
 
@@ -40,10 +41,11 @@ class Denoiser:
     @classmethod
     def fitted(cls, subspace: Subspace, sample: list[np.ndarray], pixels: int) -> Self:
         """`sample` is drawn from the `pixels` that the subspace was fitted on."""
-        parts = [part for block in sample for part in slices(block)]
-        floor = ROUNDING * np.abs(parts[0]).mean(axis=0, dtype=float) ** 2
+        spectra = np.concatenate(sample)
+        spectra = spectra[np.random.default_rng(0).permutation(len(spectra))[:SAMPLE_PIXELS]]
+        floor = ROUNDING * np.abs(spectra).mean(axis=0, dtype=float) ** 2
         floor = np.maximum(floor, ROUNDING * floor.max())
-        residuals = np.concatenate([subspace.residuals(part) for part in parts])
+        residuals = subspace.residuals(spectra)
         squares = np.abs(residuals) ** 2 + floor
         powers = squares @ (1 / np.median(squares, axis=0))
         # Each pixel counts alike however large its residual, as in Tyler's estimator.
@@ -53,7 +55,7 @@ class Denoiser:
         order, bands = subspace.filters.shape
         bias = order - np.trace(subspace.shrinkage).real
         denoiser = cls(subspace, covariance, float(order / pixels + bias / bands))
-        powers = np.concatenate([denoiser.powers(part) for part in parts]) + ROUNDING
+        powers = denoiser.powers(spectra) + ROUNDING
         tail = min(float(np.quantile(powers, 0.99) / np.median(powers)), 1e3)
         # Close for Gaussian noise, and far beyond the largest pixel if the tail is a power law.
         return replace(denoiser, ceiling=float(max(LOWEST_CEILING, tail ** (2 + np.log(tail)))))
@@ -97,10 +99,9 @@ class Denoiser:
         powers = np.sum(np.abs(whitened) ** 2, axis=1)
         matches, rough = np.split(np.abs(whitened @ directions) ** 2, [len(peak_noise)], axis=1)
         # A rare material has many broad peaks, so there only the rough part tells the noise.
-        most = 2 * rough.sum(axis=1, keepdims=True) / rough_noise.sum()
-        own = np.maximum(np.minimum(powers[:, None] - matches, most), LEAST_POWER)
-        spared = np.any(matches > FEATURE_DEVIATIONS**2 * peak_noise * own, axis=1)
-        spared |= powers > self.ceiling
+        own = np.minimum(powers - matches.max(axis=1), 2 * rough.sum(axis=1) / rough_noise.sum())
+        best = np.max(matches / peak_noise, axis=1) / np.maximum(own, LEAST_POWER)
+        spared = (best > FEATURE_DEVIATIONS**2) | (powers > self.ceiling)
         # In a very quiet pixel the residual is mostly the subspace's error, so that share stays.
         removed = np.where(spared, 0, 1 - self.error / np.maximum(powers, self.error))
         return pixels - removed[:, None] * (pixels - self.subspace.cleaned(pixels)), spared
