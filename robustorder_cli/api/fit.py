@@ -168,9 +168,11 @@ def _in_all_bands(samples: Samples, denoiser: Denoiser) -> Subspace:
     terms = len(subspace.mean) + 1
     total = np.asarray(sum(ordered_map(sums, samples.reader.windows)))
     solution = np.linalg.lstsq(total[:, :terms], total[:, terms:], rcond=None)[0]
-    groups = np.arange(len(calibration.bands)) // calibration.bin
-    bins = np.where(
-        np.isin(groups, calibration.kept), np.searchsorted(calibration.kept, groups), -1
-    )
+    # A bin's bands are adjacent, so its first band and its centre give its last.
+    places = np.arange(len(calibration.bands))
+    firsts = np.searchsorted(calibration.bands, calibration.band_numbers - 1)
+    lasts = np.round(2 * calibration.combined(1.0 * places[None])[0] - firsts)
+    bins = np.searchsorted(firsts, places, "right") - 1
+    bins[places > lasts[bins]] = -1
     origin = solution[0] - subspace.mean @ solution[1:]
     return replace(subspace, origin=origin, loadings=solution[1:].T, bins=bins)

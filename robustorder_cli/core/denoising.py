@@ -18,8 +18,8 @@ from robustorder_cli.core.projection import Subspace
 FEATURE_DEVIATIONS = 6
 # Added to the diagonal of the residuals' correlation, which the projection has made singular.
 RIDGE = 0.5
-# A pixel's own noise power is taken as at least this: few bands may show less by chance.
-LEAST_POWER = 0.25
+# A residual of this many bands may look quiet by chance, so it is not taken as below typical.
+FEW_BANDS = 30
 # A pixel with up to twice the typical residual is never spared for its size alone.
 LOWEST_CEILING = 4
 # Enough for the residuals' covariance and their 99th percentile.
@@ -100,10 +100,11 @@ class Denoiser:
         matches, rough = np.split(np.abs(whitened @ directions) ** 2, [len(peak_noise)], axis=1)
         # A rare material has many broad peaks, so there only the rough part tells the noise.
         own = np.minimum(powers - matches.max(axis=1), 2 * rough.sum(axis=1) / rough_noise.sum())
-        best = np.max(matches / peak_noise, axis=1) / np.maximum(own, LEAST_POWER)
+        least = FEW_BANDS / len(self.covariance)
+        best = np.max(matches / peak_noise, axis=1) / np.maximum(own, least)
         spared = (best > FEATURE_DEVIATIONS**2) | (powers > self.ceiling)
-        # In a very quiet pixel the residual is mostly the subspace's error, so that share stays.
-        removed = np.where(spared, 0, 1 - self.error / np.maximum(powers, self.error))
+        # In a very quiet pixel the residual is mostly the subspace's error, so it stays.
+        removed = np.where(spared, 0, 1 - (self.error / np.maximum(powers, self.error)) ** 2)
         return pixels - removed[:, None] * (pixels - self.subspace.cleaned(pixels)), spared
 
 

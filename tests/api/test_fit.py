@@ -7,9 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robustorder_cli import InputError, OptionError, Projection, fit, reduce, simulate
+from robustorder_cli.api.analysis import opened
 from robustorder_cli.io.cube import Header
 from robustorder_cli.io.writing import write_cube
+from robustorder_cli.options.request import Request
 from robustorder_cli.preprocess import windows
+from robustorder_cli.preprocess.prepare import prepare
 from tests.helpers import run
 
 SCENE = simulate(bands=48, rows=40, columns=24, sources=3, band_noise=True, snr=35)
@@ -139,3 +142,14 @@ def test_an_option_of_the_fit_is_not_ignored(options):
 def test_the_command_needs_an_output(flags):
     done = run("reduce", "cube.hdr", *flags.split())
     assert (done.exit_code, "--out" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("options", [{"bin": 3, "drop_bands": "12-20"}, {"bin": 4}, {}], ids=str)
+def test_a_model_averages_the_bands_as_its_fit_did(options):
+    cube, request = TOP[..., np.r_[:20, 19:48]], Request.of(options)
+    with opened(cube, request) as source:
+        calibration = prepare(source, request).calibration
+    spectra = cube[0][:, calibration.bands]
+    binned = fit(cube, **options)._denoiser.subspace.binned(spectra)
+    assert binned.shape[1] < spectra.shape[1]
+    np.testing.assert_allclose(binned, calibration.combined(spectra), rtol=1e-5)
