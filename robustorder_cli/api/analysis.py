@@ -12,12 +12,13 @@ from robustorder_cli.core.methods.running import alphas_of, run_method
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.core.threads import single_threaded_blas
-from robustorder_cli.errors import InputError, MethodError, OptionError
-from robustorder_cli.io.arrays import array_cube
-from robustorder_cli.io.cube import Cube
+from robustorder_cli.errors import InputError, MethodError
+from robustorder_cli.io.cube import Cube, ReadOptions
+from robustorder_cli.io.objects import file_of, object_cube
 from robustorder_cli.io.reading import open_cube
+from robustorder_cli.io.wavelengths import with_wavelengths
 from robustorder_cli.messages import Kind, flag
-from robustorder_cli.options.request import Request, Source
+from robustorder_cli.options.request import FINISHED, Request, Source
 from robustorder_cli.preprocess.prepare import Samples, prepare
 from robustorder_cli.report.text import note_texts
 
@@ -27,7 +28,7 @@ def path_of(source: Source) -> str | None:
 
 
 def title_of(source: Source) -> str:
-    return Path(path_of(source) or "array").name
+    return Path(path_of(source) or file_of(source) or "array").name
 
 
 @contextmanager
@@ -43,17 +44,25 @@ def naming(source: Source) -> Iterator[None]:
 
 @contextmanager
 def opened(source: Source, request: Request) -> Iterator[Cube]:
+    """Open a file, an array, or what another library has opened."""
     variable, band_axis = request.selection.variable, request.selection.band_axis
-    path = path_of(source)
-    if path is None and variable is not None:
-        raise OptionError("`variable` chooses an array within a file; leave it out for an array")
+    wavelengths, path = request.wavelengths, path_of(source)
+    bands = len(wavelengths) or None
     try:
         if path is None:
-            cube = array_cube(source, band_axis=band_axis)
+            cube = object_cube(source, ReadOptions(variable, band_axis, bands=bands))
         else:
-            cube = open_cube(path, variable=variable, band_axis=band_axis)
+            cube = open_cube(path, variable=variable, band_axis=band_axis, bands=bands)
         with cube, single_threaded_blas():
-            yield cube
+            if bands not in (None, cube.bands):
+                raise InputError(
+                    f"`wavelengths` has {bands} values and the cube {cube.bands} bands; "
+                    "give one for every band, those to be dropped too"
+                )
+            widths = cube.band_lists.get("fwhm", ()) if cube.wavelength_unit == "nm" else ()
+            yield with_wavelengths(cube, wavelengths, "nm", widths) if bands else cube
+        if request.caller.progress and not request.caller.in_terminal:
+            request.caller.progress(FINISHED, 1, 1)
     except MemoryError:
         raise InputError(
             f"out of memory; take less with {flag('bin')} or {flag('window')}"

@@ -159,6 +159,7 @@ def _header(reading: Reading, model: Projection, rebuild: bool, residual: bool) 
         is_image=cube.is_image,
         wavelengths=cube.wavelengths[bands] if rebuild and cube.wavelengths is not None else None,
         wavelength_unit=cube.wavelength_unit,
+        fwhm=cube.fwhm_of(bands) if rebuild else None,
         georeference=reading.reader.georeference(),
         fill=tuple(declared[:1]) or (() if reading.valid.all() else (math.nan,)),
         band_names=tuple(

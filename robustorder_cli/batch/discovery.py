@@ -11,11 +11,11 @@ from typing import NamedTuple
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.atomic import PARTIAL_PREFIX, PathLike
 from robustorder_cli.io.envi.header import read_header
-from robustorder_cli.io.envi.pairs import Folder, data_files, header_beside
+from robustorder_cli.io.envi.pairs import LABELS, Folder, data_files, header_beside, label_beside
 from robustorder_cli.io.formats import CUBE_SUFFIXES, ENVI, FileFormat, identify, refusal
 from robustorder_cli.io.signatures import read_head
 
-SIDECAR_ENDINGS = (".aux.xml", ".npy.json", ".ovr", ".msk")
+SIDECAR_ENDINGS = (".aux.xml", ".npy.json", ".ovr", ".msk", ".rrd", ".aux", ".ige")
 # Our unfinished outputs, and the resource forks that macOS leaves on foreign disks.
 IGNORED_PREFIXES = (PARTIAL_PREFIX, "._")
 IGNORED_FOLDERS = (".git", "__MACOSX")
@@ -31,8 +31,8 @@ class Found(NamedTuple):
 def find_cubes(paths: Iterable[PathLike], patterns: Sequence[str] = ()) -> Iterator[Found]:
     """Yield each file in or below `paths` once, in sorted order within each.
 
-    An ENVI pair is reported by its header. `patterns` are globs on the name, or on the path below
-    the folder given, in any letter case; they do not apply to a file that is itself in `paths`.
+    A pair is reported by its header or label. `patterns` are globs on the name, or on the path
+    below the folder given, in any letter case; they do not apply to a file named in `paths`.
     Whatever should be a cube but cannot be read is not skipped, so that opening it says why.
     """
     search = _Search([pattern.lower() for pattern in patterns])
@@ -107,7 +107,15 @@ def _classify(path: Path, folder: Folder) -> Found:
     if kind is not ENVI and (header := _header_of(path, kind, folder)):
         return Found(header)
     if kind:
-        return Found(path)
+        # Planetary archives give one cube both a label and an ENVI header.
+        twin = (
+            header_beside(path.with_suffix(".img"), folder)
+            if path.suffix.lower() in LABELS
+            else None
+        )
+        return Found(twin if twin and kind.driver.startswith("PDS") else path)
+    if label := label_beside(path, folder):
+        return Found(label[1])
     reason = refusal(path, head)
     return Found(path, str(reason) if isinstance(reason, NotACubeError) else None)
 

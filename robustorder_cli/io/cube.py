@@ -1,6 +1,6 @@
 """What every reader gives and every writer takes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -16,6 +16,8 @@ class ReadOptions:
     band_axis: int | None = None
     # A one-band image is wanted, not a cube.
     mask: bool = False
+    # How many wavelengths the caller has, which shows the band axis.
+    bands: int | None = None
 
 
 @dataclass(frozen=True)
@@ -23,17 +25,35 @@ class Georeference:
     """Where the pixels lie on the ground.
 
     `transform` is (a, b, c, d, e, f) with x = a·column + b·row + c and y = d·column + e·row + f,
-    from the outer corner of the first pixel. `crs` is WKT or "EPSG:n".
+    from the outer corner of the first pixel. `crs` is WKT or "EPSG:n". With ground control
+    `points`, each (column, row, x, y, z), the transform is only the best fit to them.
     """
 
     transform: tuple[float, float, float, float, float, float]
     crs: str | None = None
+    points: tuple[tuple[float, ...], ...] = ()
+
+    @classmethod
+    def through(cls, points: Sequence[tuple[float, ...]], crs: str | None) -> Self | None:
+        if not np.isfinite(table := np.array(points)).all():
+            return None
+        fit = np.linalg.lstsq(np.insert(table[:, :2], 2, 1, axis=1), table[:, 2:4], rcond=None)[0]
+        a, b, c, d, e, f = fit.T.ravel().tolist()
+        return cls((a, b, c, d, e, f), crs, tuple(points))
 
     def regrid(self, row: int, column: int, step: int = 1) -> Self:
         """Return the place of a grid that starts at (row, column), with cells of `step` pixels."""
         a, b, c, d, e, f = self.transform
         x, y = a * column + b * row + c, d * column + e * row + f
-        return type(self)((a * step, b * step, x, d * step, e * step, y), self.crs)
+        points = tuple(((i - column) / step, (j - row) / step, *at) for i, j, *at in self.points)
+        return type(self)((a * step, b * step, x, d * step, e * step, y), self.crs, points)
+
+    @property
+    def misfit(self) -> float:
+        """How far the transform misses the control points, in pixels."""
+        grid, points = np.reshape(self.transform, (2, 3)), np.reshape(self.points, (-1, 5))
+        fitted = (points[:, 2:4] - grid[:, 2]) @ np.linalg.pinv(grid[:, :2]).T
+        return float(np.abs(fitted - points[:, :2]).max(initial=0))
 
     def pixels_from(self, other: Self, rows: int, columns: int) -> float:
         """Return how far apart the two put the corners of an image, in pixels of this one."""
@@ -56,12 +76,23 @@ class Header:
     wavelengths: np.ndarray | None = None
     # "nm" for every length, however the file gave it; otherwise "cm-1" or the file's own word.
     wavelength_unit: str = "nm"
+    # Each band's full width at half maximum, in the same unit.
+    fwhm: np.ndarray | None = None
     georeference: Georeference | None = None
     # Stored values that mean "no data". A writer declares the first.
     fill: tuple[float, ...] = ()
     band_names: tuple[str, ...] | None = None
     # What robustorder itself recorded, such as a simulated cube's number of sources.
     tags: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def band_lists(self) -> dict[str, np.ndarray]:
+        """The wavelengths and widths that are known, under the names that files give them."""
+        lists = {"wavelength": self.wavelengths, "fwhm": self.fwhm}
+        return {key: np.asarray(each, float) for key, each in lists.items() if each is not None}
+
+    def fwhm_of(self, bands: np.ndarray) -> np.ndarray | None:
+        return None if self.fwhm is None else self.fwhm[bands]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,7 +114,7 @@ class Cube(Header):
     variable: str | None = None
     # Name and shape of every variable that could be the cube.
     candidates: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
-    # The stored array's band axis, from 0, where the format leaves that open.
+    # The stored array's band axis, from 0. GDAL's rasters have their bands first.
     band_axis: int | None = None
     # True for each band that the file marks as bad.
     bad_bands: np.ndarray | None = None

@@ -11,6 +11,8 @@ from robustorder_cli.io.signatures import (
     RAW_SUFFIXES,
     ZIP_MAGIC,
     is_envi_header,
+    is_esri_header,
+    is_hdf5,
     why_unread,
 )
 
@@ -19,6 +21,12 @@ OWN_KEY = "robustorder"
 TAG_PREFIX = f"{OWN_KEY}_"
 # The array that marks an .npz as a stored projection, and holds the version of its layout.
 MODEL_KEY = f"{OWN_KEY}_model"
+_GDAL = "gdal.reader:open_gdal"
+# Version 4 has no signature. It starts with a type, two sizes, 0 or 1, a name's length and the name.
+_MAT4 = (
+    rb"([\0-\x34]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-\x40])"
+    rb"[A-Za-z]\w*\0"
+)
 
 
 class FileFormat(NamedTuple):
@@ -37,10 +45,16 @@ class FileFormat(NamedTuple):
     writes: tuple[str, ...] = ()
     # From the output's name: the file of values, and then any header or sidecar.
     files: Callable[[Path], tuple[Path, ...]] = lambda path: (path,)
+    # GDAL's name for the format, if GDAL may be given it.
+    driver: str = ""
 
 
 def _starts(pattern: bytes) -> Callable[[Path, bytes], object]:
     return lambda _, head: re.match(pattern, head, re.DOTALL)
+
+
+def _by_gdal(name: str, driver: str, start: bytes, *suffixes: str) -> FileFormat:
+    return FileFormat(name, _starts(start), _GDAL, suffixes, driver=driver)
 
 
 def _is_npz(path: Path, head: bytes) -> bool:
@@ -57,33 +71,54 @@ def _envi_files(path: Path) -> tuple[Path, ...]:
 ENVI = FileFormat(
     "ENVI", is_envi_header, "envi.reader:open_envi", (".hdr", *RAW_SUFFIXES),
     "envi.writer:write_envi", (".hdr", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip"), _envi_files,
+    "ENVI",
 )  # fmt: skip
 TIFF = FileFormat(
     "TIFF", _starts(rb"II[*+]\0|MM\0[*+]"), "tiff.reader:open_tiff", (".tif", ".tiff"),
-    "tiff.writer:write_tiff", (".tif", ".tiff"),
+    "tiff.writer:write_tiff", (".tif", ".tiff"), driver="GTiff",
 )  # fmt: skip
 # Read only as a mask.
 PNG = FileFormat("PNG", _starts(rb"\x89PNG"), "tiff.reader:open_png")
+# These hold their own values, so an ENVI header beside one only describes it.
+CONTAINERS = (
+    TIFF,
+    _by_gdal("PCIDSK", "PCIDSK", rb"PCIDSK  ", ".pix"),
+    _by_gdal("ERDAS Imagine", "HFA", rb"EHFA_HEADER_TAG"),
+    _by_gdal("JPEG 2000", "JP2OpenJPEG", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", ".jp2"),
+    _by_gdal("NITF", "NITF", rb"NITF0|NSIF0", ".ntf"),
+)
 # The first that recognises a file reads it.
 FORMATS = (
-    TIFF,
+    *CONTAINERS,
     FileFormat("MAT v7.3", _starts(rb"MATLAB.{506}\x89HDF"), "matlab.v73:open_mat73"),
     FileFormat(
-        "HDF5", _starts(rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n\x1a\n"), "hdf5.reader:open_hdf5",
+        "HDF5", is_hdf5, "hdf5.reader:open_hdf5",
         (".h5", ".hdf5", ".he5", ".hdf", ".nc4"), "hdf5.writer:write_hdf5", (".h5", ".hdf5"),
     ),
     FileFormat(
         ".npy", _starts(rb"\x93NUMPY"), "npy:open_npy", (".npy",),
         "npy:write_npy", (".npy",), lambda path: (path, Path(f"{path}.json")),
     ),
-    FileFormat("ERDAS LAN", _starts(rb"HEAD74|HEADER[\0-\2]"), "lan:open_lan", (".lan",)),
+    FileFormat(
+        "ERDAS LAN", _starts(rb"HEAD74|HEADER[\0-\2]"), "lan:open_lan", (".lan",), driver="LAN"
+    ),
     FileFormat("NetCDF", _starts(rb"CDF[\1\2]"), "netcdf3:open_netcdf3", (".nc",)),
     FileFormat(
         "MAT", _starts(rb".{124}(\0\x01IM|\x01\0MI)"), "matlab.v5:open_mat5", (".mat",),
         "matlab.writer:write_mat", (".mat",),
     ),
     FileFormat(".npz", _is_npz, "npy:open_npz", (".npz",)),
+    FileFormat("MAT v4", _starts(_MAT4), "matlab.v4:open_mat4"),
+    _by_gdal("VRT", "VRT", rb"[^\0]*<VRTDataset", ".vrt"),
+    _by_gdal("PDS4", "PDS4", rb"[^\0]*<(\w+:)?Product_Observational"),
+    _by_gdal("ISIS3", "ISIS3", rb"\s*Object\s*=\s*IsisCube", ".cub"),
+    _by_gdal("ISIS2", "ISIS2", rb"[^\0]*\^QUBE\s*=", ".qub"),
+    _by_gdal("PDS3", "PDS", rb"[^\0]*(PDS|ODL)_VERSION_ID\s*="),
+    _by_gdal("VICAR", "VICAR", rb"LBLSIZE\s*=", ".vic"),
+    _by_gdal("ER Mapper", "ERS", rb"\s*DatasetHeader\s+Begin", ".ers"),
+    _by_gdal("R raster", "RRASTER", rb"\[general\][^\0]*\[georeference\]"),
     ENVI,
+    FileFormat("ESRI BIL", is_esri_header, _GDAL, driver="EHdr"),
 )  # fmt: skip
 CUBE_SUFFIXES = {suffix for row in FORMATS for suffix in row.suffixes}
 WRITTEN = {suffix: row for row in FORMATS for suffix in row.writes}

@@ -17,12 +17,8 @@ from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.limits import MAX_HEADER_BYTES, check_tree
 from robustorder_cli.io.raw import FileBytes, RawArray, Slices, cut_short
 from robustorder_cli.io.variables.band_stacks import band_stacks
-from robustorder_cli.io.variables.conventions import (
-    grid_mapping,
-    text,
-    wavelength_attributes,
-    with_declared_sign,
-)
+from robustorder_cli.io.variables.conventions import text, wavelength_attributes, with_declared_sign
+from robustorder_cli.io.variables.grids import grid_mapping
 from robustorder_cli.io.variables.interpretation import cube_among
 from robustorder_cli.io.variables.variable import Variable
 

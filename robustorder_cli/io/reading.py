@@ -15,9 +15,9 @@ import numpy as np
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.atomic import PathLike
 from robustorder_cli.io.cube import Cube, Georeference, ReadOptions
-from robustorder_cli.io.envi.header import read_header
-from robustorder_cli.io.envi.pairs import Folder, data_files, header_beside
-from robustorder_cli.io.formats import ENVI, PNG, TIFF, FileFormat, identify, refusal
+from robustorder_cli.io.enmap import with_enmap_metadata
+from robustorder_cli.io.envi.pairs import recognise
+from robustorder_cli.io.formats import ENVI, PNG, FileFormat
 from robustorder_cli.io.limits import check_inflated
 from robustorder_cli.io.signatures import PICTURES, read_head
 from robustorder_cli.io.variables.candidates import COLOURS
@@ -39,14 +39,20 @@ GRID_SLACK = 1.5
 DETAIL_LENGTH = 160
 
 
-def open_cube(path: PathLike, *, variable: str | None = None, band_axis: int | None = None) -> Cube:
+def open_cube(
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    band_axis: int | None = None,
+    bands: int | None = None,
+) -> Cube:
     """Open the cube in a file, whose format is told from its first bytes.
 
     `variable` names the array in a file that holds several, and `band_axis` its axis of bands,
-    counted as in NumPy. Raises NotACubeError for a sound file that holds something else, and
-    InputError for one that is damaged or ambiguous.
+    counted as in NumPy; else an axis of length `bands` is preferred. Raises NotACubeError for a
+    sound file that holds something else, and InputError for one that is damaged or ambiguous.
     """
-    return _open(Path(path), ReadOptions(variable, band_axis))
+    return _open(Path(path), ReadOptions(variable, band_axis, bands=bands))
 
 
 def open_mask(path: PathLike, grid: Georeference | None = None) -> np.ndarray:
@@ -84,8 +90,10 @@ def _open(path: Path, options: ReadOptions) -> Cube:
     with ExitStack() as stack:
         with _reported(found.name), warnings.catch_warnings(action="ignore"):
             cube: Cube = reader(path, options, stack)
+            cube = replace(cube, files=cube.files or (path,))
             if not options.mask and not cube.is_ours:
                 _check_spectral(cube)
+                cube = with_enmap_metadata(cube, path)
             # The end of a file is what most often is missing, so find that out now.
             cube.read(slice(cube.rows - 1, cube.rows), slice(cube.columns - 1, cube.columns))
 
@@ -93,10 +101,10 @@ def _open(path: Path, options: ReadOptions) -> Cube:
             with _reported(found.name):
                 return cube.read(rows, columns)
 
-        for name, why in (("variable", "holds one cube"), ("band_axis", "states its band axis")):
-            if getattr(options, name) is not None and getattr(cube, name) is None:
-                cube = cube.noted(Kind.IGNORED, f"{flag(name)} has no effect: {cube.format} {why}")
-        return replace(cube, read=read, close=stack.pop_all().close, files=cube.files or (path,))
+        if options.variable is not None and cube.variable is None:
+            ignored = f"{flag('variable')} has no effect: {cube.format} holds one cube"
+            cube = cube.noted(Kind.IGNORED, ignored)
+        return replace(cube, read=read, close=stack.pop_all().close)
 
 
 def input_files(paths: Iterable[PathLike], *, mask: bool = False) -> Iterator[Path]:
@@ -108,29 +116,21 @@ def input_files(paths: Iterable[PathLike], *, mask: bool = False) -> Iterator[Pa
 
 
 def _recognise(path: Path, options: ReadOptions) -> tuple[FileFormat, Path]:
-    """Return the format, and the file that its reader starts from."""
-    head = read_head(path)
-    found = identify(path, head)
-    if found is ENVI:
-        data = data_files(read_header(path), Folder(path.parent))
-        if len(data) == 1 and identify(data[0], read_head(data[0])) is TIFF:
-            return TIFF, data[0]
-    if found:
-        return found, path
-    if options.mask and PNG.recognises(path, head):
-        return PNG, path
-    if header_beside(path, Folder(path.parent)):
-        return ENVI, path
-    if options.mask and head.startswith(PICTURES):
+    if options.mask and (head := read_head(path)).startswith(PICTURES):
+        if PNG.recognises(path, head):
+            return PNG, path
         raise InputError("this kind of picture is not read; save the mask as PNG")
-    raise refusal(path, head)
+    return recognise(path)
 
 
 def _check_spectral(cube: Cube) -> None:
     if cube.bands == 1:
         raise NotACubeError(
-            "this is an image of one band, not a cube; give the file with all bands"
+            "this is an image of one band, not a cube; give the file with all bands, or stack a "
+            "file per band with `gdalbuildvrt -separate cube.vrt FILES` and give that VRT"
         )
+    if cube.band_names and cube.band_names[0].lower().startswith("path length"):
+        raise NotACubeError("this is a scene's viewing geometry; give the file with the image")
     if cube.bands in COLOURS and cube.dtype == np.uint8 and cube.wavelengths is None:
         raise NotACubeError("this is a colour picture, not a cube; give the hyperspectral file")
 

@@ -2,12 +2,13 @@
 
 import re
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 from robustorder_cli.errors import InputError
 
-# Enough for an HDF5 signature behind a user block of up to 2048 bytes.
 HEAD_BYTES = 4096
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 GZIP_MAGIC = b"\x1f\x8b\x08"
 ZIP_MAGIC = b"PK\x03\x04"
 
@@ -19,8 +20,6 @@ _NEVER_DATA = (".md", ".rst", ".py", ".m", ".sh", ".log", ".xml", ".json", ".yam
 _UNREAD = {
     b"\x0e\x03\x13\x01": "HDF4 is not supported; convert it with h4toh5 or gdal_translate",
     b"CDF\5": "NetCDF's CDF-5 form is not supported; convert it with `nccopy -k nc4`",
-    b"EHFA_HEADER": "ERDAS Imagine is not supported; convert it with `gdal_translate -of ENVI`",
-    b"\0\0\0\x0cjP  ": "JPEG 2000 is not supported; convert it with `gdal_translate -of GTiff`",
     b"# Created by Octave": "this is Octave's text format; save it again with `save -v7`",
     GZIP_MAGIC: "the file is compressed with gzip; decompress it first",
     ZIP_MAGIC: "the file is a zip archive; unpack it first",
@@ -73,6 +72,22 @@ def is_envi_header(path: Path, head: bytes) -> bool:
     return path.suffix.lower() == ".hdr" and entry is not None
 
 
+def is_esri_header(path: Path, head: bytes) -> bool:
+    return path.suffix.lower() == ".hdr" and bool(re.search(rb"(?im)^\s*n(rows|cols)\s+\d", head))
+
+
+def is_hdf5(path: Path, head: bytes) -> bool:
+    """The signature comes first, or behind a user block of 512, 1024, 2048, … bytes."""
+    if any(head.startswith(HDF5_MAGIC, at) for at in (0, 512, 1024, 2048)):
+        return True
+    with suppress(OSError), path.open("rb", buffering=0) as file:
+        for power in range(12, path.stat().st_size.bit_length()):
+            file.seek(1 << power)
+            if file.read(len(HDF5_MAGIC)) == HDF5_MAGIC:
+                return True
+    return False
+
+
 def why_unread(suffix: str, head: bytes) -> str:
     """Say what a file of no known format is, and what to do with it."""
     if not head:
@@ -83,13 +98,8 @@ def why_unread(suffix: str, head: bytes) -> str:
     text = decode_text(head)
     if re.search(r"(?i)<!doctype html|<html", text):
         return "this is an HTML page, as a failed download leaves; download the raw file again"
-    if re.search(r"(?im)^\s*(nrows|ncols)\s+\d", text):
-        return (
-            "this is an ESRI header (NROWS, LAYOUT), not an ENVI one; "
-            "convert the cube with `gdal_translate -of ENVI`"
-        )
     if suffix == ".mat":
-        return "this is not a whole MAT file of version 5 to 7.3; download it again, or `save -v7`"
+        return "this is not a whole MAT file of any version; download or save it again"
     if suffix == ".hdr":
         return "this is not an ENVI header, which gives samples, lines and bands; restore it"
     if is_text(head):

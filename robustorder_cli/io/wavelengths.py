@@ -36,26 +36,33 @@ def names_wavenumbers(text: str) -> bool:
     return _WAVENUMBER.search(text) is not None
 
 
-def with_wavelengths(cube: Cube, values: ArrayLike, unit: str = "") -> Cube:
-    """Return the cube with these wavelengths, or with a note on why they are of no use."""
+def with_wavelengths(cube: Cube, values: ArrayLike, unit: str = "", fwhm: ArrayLike = ()) -> Cube:
+    """Return the cube with these wavelengths and widths, or a note on why they are of no use."""
     numbers = np.asarray(values, dtype=float).ravel()
     if numbers.size != cube.bands or not np.isfinite(numbers).all():
         return cube.noted(
             Kind.IGNORED, f"ignored the wavelengths, which are not {cube.bands} numbers"
         )
     unit = unit.strip().strip("\"'")
-    if names_wavenumbers(unit):
-        return replace(cube, wavelengths=numbers, wavelength_unit="cm-1")
     if unit.lower() in _NO_UNIT:
         if not numbers.any() or (numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()):
             return cube  # Mere band numbers.
         top = numbers.max()
         unit = "m" if top < _LARGEST_IN_METRES else "µm" if top < _LARGEST_IN_MICROMETRES else "nm"
         cube = cube.noted(Kind.GUESSED, f"the wavelengths have no unit; took them as {unit}")
-    for pattern, factor in _NANOMETRES_IN.items():
+    unit, factor = "cm-1" if names_wavenumbers(unit) else unit, 1.0
+    for pattern, nanometres in _NANOMETRES_IN.items():
         if re.fullmatch(rf"({pattern})( ?\(.*\))?", unit.lower()):
-            return replace(cube, wavelengths=numbers * factor, wavelength_unit="nm")
-    return replace(cube, wavelengths=numbers, wavelength_unit=unit)
+            unit, factor = "nm", nanometres
+            break
+    widths = np.asarray(fwhm, dtype=float).ravel() * factor
+    usable = widths.size in (1, cube.bands) and np.isfinite(widths).all()
+    return replace(
+        cube,
+        wavelengths=numbers * factor,
+        wavelength_unit=unit,
+        fwhm=np.resize(widths, cube.bands) if usable else None,
+    )
 
 
 def with_band_names(cube: Cube, names: Sequence[str]) -> Cube:

@@ -2,22 +2,52 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from robustorder_cli.errors import OptionError
 from robustorder_cli.options.selection import Selection
 from robustorder_cli.options.settings import Settings
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
 PathLike: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = "PathLike | ArrayLike"
+# A path, an array, or what spectral, rasterio, xarray, h5py or Dask has opened.
+Source: TypeAlias = Any
 # Called with the step's name, the blocks done and the blocks in all.
 Progress = Callable[[str, int, int], None]
+FINISHED = "finished"
+# After these steps nothing is left to do.
+LAST_STEPS = ("tiles", "writing", "projecting", FINISHED)
+# How many passes a fit takes is not known beforehand, so each takes this share of what is left.
+PASS_SHARE = 0.15
+
+
+def _as_percent(report: Callable[[int, int], object]) -> Progress:
+    """Return a Progress that tells `report` of each further per cent of the whole job."""
+    if not callable(report):
+        raise OptionError(f"`progress` must be a function of (done, total), not {report!r}")
+    left, told = 1.0, -1
+
+    def progress(step: str, done: int, total: int) -> None:
+        nonlocal left, told
+        now = left * (1 - (1 if step in LAST_STEPS else PASS_SHARE) * done / total)
+        left = now if done == total else left
+        if (percent := 100 - math.ceil(100 * now)) > told:
+            told = percent
+            report(percent, 100)
+
+    return progress
+
+
+def _nanometres(values: Any) -> tuple[float, ...]:
+    with suppress(TypeError, ValueError):
+        numbers = () if isinstance(values, str) else tuple(map(float, values))
+        if numbers and all(0 <= number < math.inf for number in numbers):
+            return numbers
+    raise OptionError("`wavelengths` must be a list of numbers, one for each band, in nanometres")
 
 
 class Caller(NamedTuple):
@@ -32,20 +62,26 @@ class Request:
     selection: Selection = field(default_factory=Selection)
     settings: Settings = field(default_factory=Settings)
     caller: Caller = field(default_factory=Caller)
+    # Of every band, in place of the cube's own. Only Python can give them.
+    wavelengths: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Request:
         """Take keywords. The command line gives its own Caller as `progress`."""
         known = [each.name for group in (Selection, Settings) for each in fields(group)]
+        known += ["wavelengths", "progress"]
         for name in options:
-            if name not in (*known, "progress"):
+            if name not in known:
                 raise OptionError(f"unknown option {name!r}; choose from {', '.join(known)}")
 
         def part(group: type) -> dict[str, Any]:
             return {f.name: options[f.name] for f in fields(group) if f.name in options}
 
-        caller = options.get("progress", Caller())
-        return cls(Selection(**part(Selection)), Settings(**part(Settings)), caller)
+        caller, listed = options.get("progress"), options.get("wavelengths")
+        if not isinstance(caller, Caller):
+            caller = Caller(None if caller is None else _as_percent(caller))
+        wavelengths = () if listed is None else _nanometres(listed)
+        return cls(Selection(**part(Selection)), Settings(**part(Settings)), caller, wavelengths)
 
     def record(self) -> dict[str, Any]:
         """Return the options as JSON values. `Request.of` takes them back."""

@@ -28,6 +28,12 @@ class BandRange(NamedTuple):
     unit: str | None
 
 
+class MarkedBands(str):
+    """A list of bands that came as a boolean for each of `length` bands."""
+
+    length: int
+
+
 def parse_bands(text: str) -> list[BandRange]:
     """Read a list of band numbers and wavelength ranges.
 
@@ -63,11 +69,12 @@ def parse_window(text: str) -> tuple[Span, Span]:
     spans: list[Span] = []
     parts = text.replace(" ", "").split(",")
     for part in parts:
-        if match := re.fullmatch(r"(\d{0,18}):(\d{0,18})", part):
+        if match := re.fullmatch(r"(-?\d{1,18})?:(-?\d{1,18})?", part):
             spans.append((int(match[1] or 0), int(match[2]) if match[2] else None))
-        elif match := re.fullmatch(r"(\d{1,18})-(\d{1,18})", part):
+        elif match := re.fullmatch(r"(0*[1-9]\d{0,17})-(\d{1,18})", part):
             spans.append((int(match[1]) - 1, int(match[2])))
-    ordered = all(start >= 0 and (stop is None or start < stop) for start, stop in spans)
+    # Whether an end counted from the back lies behind one from the front depends on the cube.
+    ordered = all(stop is None or start < stop or stop < 0 <= start for start, stop in spans)
     if len(parts) != 2 or len(spans) != 2 or not ordered:
         raise OptionError(
             f"{text!r} is not a window; give rows, then columns, as in 0:100,50:150 "
@@ -92,8 +99,17 @@ def format_bands(indices: Iterable[int]) -> str:
 
 
 def _band_list(bands: Any, name: str) -> str | None:
-    """Take text, several texts as a repeated flag gives them, or band numbers."""
+    """Take text, several texts as a repeated flag gives them, band numbers, or booleans."""
+    if isinstance(bands, MarkedBands):
+        return bands
     parts = list(bands) if isinstance(bands, Iterable) and not isinstance(bands, str) else [bands]
+    flags = [part.item() if getattr(part, "ndim", None) == 0 else part for part in parts]
+    if flags and all(isinstance(each, bool) for each in flags):
+        if any(flags):
+            marked = MarkedBands(format_bands(index for index, each in enumerate(flags) if each))
+            marked.length = len(flags)
+            return marked
+        parts = []
     if not parts:
         if name == "bands":
             raise OptionError("the list of bands is empty; leave it out to use them all")
@@ -120,6 +136,13 @@ def _name(name: Any, _: str) -> str:
 
 
 def _window(window: Any, _: str) -> str:
+    """Take text, or slices as `np.s_` gives them."""
+    parts = [*window] if isinstance(window, tuple | list) else [window, slice(None)]
+    if parts[2:] in ([...], [slice(None)]):
+        parts.pop()
+    if all(isinstance(part, slice) and part.step in (None, 1) for part in parts):
+        ends = [["" if end is None else end for end in (part.start, part.stop)] for part in parts]
+        window = ",".join(f"{start}:{stop}" for start, stop in ends)
     parse_window(str(window))
     return str(window)
 

@@ -1,15 +1,39 @@
 """The arithmetic from stored values to samples: gain and offset, binning, independent bands."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from robustorder_cli.io.cube import Cube
+from robustorder_cli.preprocess.screening import FEWEST_BANDS
 from robustorder_cli.preprocess.windows import subset, working_type
 
 # Gains beyond this could take single-precision values out of their range.
 LARGEST_SINGLE_GAIN = 1e15
+# A step this many times the usual one nearby is a gap; two missing bands make none.
+GAP, NEARBY_STEPS = 3.5, 9
+
+
+def _bin_starts(cube: Cube, bands: np.ndarray, factor: int) -> np.ndarray:
+    """Return where each bin starts in `bands`. No bin spans a gap, and all are full.
+
+    A short bin would be noisier than the rest, which the methods that assume even noise count.
+    """
+    plain = np.arange(0, len(bands) - factor + 1, factor)
+    if factor == 1 or len(bands) < NEARBY_STEPS:
+        return plain
+    steps = np.abs(np.diff(bands if cube.wavelengths is None else cube.wavelengths[bands]))
+    nearby = sliding_window_view(np.pad(steps, NEARBY_STEPS // 2, "reflect"), NEARBY_STEPS)
+    # The upper quartile, as the bands of overlapping detectors come in close pairs.
+    gaps = np.flatnonzero(steps > GAP * np.quantile(nearby, 0.75, axis=1, method="lower")) + 1
+    runs = pairwise([0, *gaps, len(bands)])
+    starts = np.concatenate([np.arange(first, end - factor + 1, factor) for first, end in runs])
+    # If the runs are too short for such bins, there is no other way.
+    return starts if len(starts) >= max(FEWEST_BANDS, len(plain) / 2) else plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +47,19 @@ class Calibration:
 
     @classmethod
     def binned(cls, cube: Cube, bands: np.ndarray, factor: int) -> Self:
-        return cls(cube, bands, factor, np.arange(-(-len(bands) // factor)))
+        return cls(cube, bands, factor, np.arange(len(_bin_starts(cube, bands, factor))))
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """Each bin's places in `bands`, as bins × `bin`."""
+        return _bin_starts(self.cube, self.bands, self.bin)[:, None] + np.arange(self.bin)
+
+    @property
+    def groups(self) -> np.ndarray:
+        """For each of `bands`, its bin, or −1 if it is left over."""
+        groups = np.full(len(self.bands), -1)
+        groups[self.members] = np.arange(len(self.members))[:, None]
+        return groups
 
     def scaled(self, stored: np.ndarray) -> np.ndarray:
         """Return stored × gain + offset, for pixels × `bands`."""
@@ -43,15 +79,13 @@ class Calibration:
     def combined(self, values: np.ndarray) -> np.ndarray:
         """Bin the last axis of pixels × `bands`, and keep the independent bands."""
         if self.bin > 1:
-            starts = np.arange(0, len(self.bands), self.bin)
-            sizes = np.diff(starts, append=len(self.bands)).astype(values.dtype)
-            values = np.add.reduceat(values, starts, axis=1) / sizes
+            values = sum(values[:, places] for places in self.members.T) / self.bin
         return subset(values, self.kept, 1)
 
     @property
     def band_numbers(self) -> np.ndarray:
         """The number, from 1, of each sample band in the cube; of its first band if binned."""
-        return self.bands[:: self.bin][self.kept] + 1
+        return self.bands[self.members[self.kept, 0]] + 1
 
     @property
     def wavelengths(self) -> np.ndarray | None:

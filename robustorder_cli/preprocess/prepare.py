@@ -17,7 +17,7 @@ from robustorder_cli.options.selection import Selection, format_bands
 from robustorder_cli.preprocess import dependence, subsetting
 from robustorder_cli.preprocess.calibration import Calibration
 from robustorder_cli.preprocess.pixel_scan import PixelRules
-from robustorder_cli.preprocess.saturation import cautions, copied_bands
+from robustorder_cli.preprocess.saturation import cautions, copied_bands, wrapped
 from robustorder_cli.preprocess.screening import (
     FEWEST_BANDS,
     FEWEST_PIXELS,
@@ -36,6 +36,7 @@ MOST_BANDS = 4000
 PICTURE_BANDS = 4
 
 NOT_SELECTED = "not selected"
+LEFT_OVER = "too few to fill a bin"
 DEPENDENT = "repeated, interpolated or made of other bands"
 
 
@@ -150,7 +151,7 @@ def bin_factor(bands: int, pixels: int, asked: int | None) -> int:
     """Return how many adjacent bands to average: as asked, or the fewest that the pixels allow."""
     room = int(max(pixels, FEWEST_PIXELS) / PIXELS_PER_BAND)
     factor = asked or max(1, -(-bands // room))
-    left = -(-bands // factor)
+    left = bands // factor
     if left > MOST_BANDS:
         raise InputError(
             f"{left:,} bands would exhaust memory (the limit is {MOST_BANDS:,}); average them "
@@ -225,9 +226,12 @@ def _measure(screening: Screening, asked_bin: int | None, center: bool, distinct
             moments.of_bands(kept),
         )
         blocks = _blocks(screening, calibration)
-    if len(lost := bands[~np.isin(np.arange(len(bands)) // calibration.bin, calibration.kept)]):
+    if len(lost := bands[calibration.groups < 0]):
+        dropped[LEFT_OVER] = lost
+    if len(lost := bands[~np.isin(calibration.groups, [-1, *calibration.kept])]):
         dropped[DEPENDENT] = lost
         require_bands(len(calibration.kept), dropped)
+    notes += wrapped(screening.found, cube.dtype)
     if not noise_free:
         notes += cautions(screening.found, screening.pixels)
     band_notes = [

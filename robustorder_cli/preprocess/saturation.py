@@ -17,6 +17,8 @@ FEWEST = 10
 ZERO_GAP = 0.02
 # Tyler's scatter does not exist once a band is fixed by the others in all but 1/m of the pixels.
 MOSTLY = 0.9
+# The share of a type's range that a step covers where the values wrap around.
+LEAP = 7 / 8
 
 
 def pile(ends: Counter[float], pixels: int, *, highest: bool) -> tuple[float, float] | None:
@@ -40,11 +42,41 @@ def cautions(found: PixelScan, pixels: int) -> Iterator[Note]:
     zeros, bottom = found.partly_zero, pile(found.bottoms, pixels, highest=False)
     if bottom and bottom[0] == 0 and bottom[1] > ZERO_GAP * max(found.tops):
         zeros = found.bottoms[0]
-    if zeros >= max(FEWEST, LEAST_SHARE * pixels):
+    if zeros >= max(FEWEST, LEAST_SHARE * pixels) and _zeros_stand_apart(found):
         yield Note(
             Kind.CAUTION,
             f"{zeros:,} pixels are zero in some bands, which can raise the count; "
             f"if zero means no data, use {flag('nodata', 0)}",
+        )
+
+
+def _zeros_stand_apart(found: PixelScan) -> bool:
+    """Tell zeros that are no data from dark values, such as photon counts, which reach down to them."""
+    apart = np.zeros(len(found.zeros), bool)
+    sample = np.abs(np.concatenate(found.sample))
+    for band in np.flatnonzero(found.zeros):
+        lowest = np.unique(sample[sample[:, band] > 0, band])[:FEWEST]
+        apart[band] = len(lowest) > 0 and lowest[0] > max(
+            1 if sample.dtype.kind in "iu" else 0, lowest[-1] - lowest[0]
+        )
+    return bool(found.zeros[apart].sum() > found.zeros.sum() / 2)
+
+
+def wrapped(found: PixelScan, dtype: np.dtype) -> Iterator[Note]:
+    """Point out whole numbers that leap between the two ends of their type, from band to band."""
+    if dtype.kind not in "iu":
+        return
+    bounds, sample = np.iinfo(dtype), np.concatenate(found.sample).astype(float)
+    # The ends themselves are also where fill and saturation lie.
+    sample[np.isin(sample, (bounds.max, bounds.min or np.nan, sample.max()))] = np.nan
+    steps = np.abs(np.diff(sample, axis=1)) / (bounds.max - bounds.min)
+    # Spikes and edges make steps of any size, and wrapping only those of nearly the whole range.
+    if np.sum(steps > LEAP) >= max(FEWEST, MOSTLY * np.sum(steps > 0.5)):
+        other = f"{'' if dtype.kind == 'u' else 'u'}int{bounds.bits}"
+        yield Note(
+            Kind.UNRELIABLE,
+            f"some values wrap around between {bounds.min} and {bounds.max}, and make sense only as "
+            f"{other}; check the file's data type, or read the values as {other}",
         )
 
 

@@ -6,7 +6,13 @@ from robustorder_cli.errors import InputError, RobustOrderError
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.reading import open_mask
 from robustorder_cli.messages import Kind, Note
-from robustorder_cli.options.selection import BandRange, Selection, parse_bands, parse_window
+from robustorder_cli.options.selection import (
+    BandRange,
+    MarkedBands,
+    Selection,
+    parse_bands,
+    parse_window,
+)
 
 # Wavelengths stored in single precision or in micrometres miss a round bound by this share.
 WAVELENGTH_SLACK = 1e-6
@@ -14,6 +20,10 @@ WAVELENGTH_SLACK = 1e-6
 
 def listed_bands(cube: Cube, text: str) -> np.ndarray:
     """Return True for each band that the list names."""
+    if isinstance(text, MarkedBands) and text.length != cube.bands:
+        raise InputError(
+            f"{text.length} booleans cannot choose among {cube.bands} bands; give one for each"
+        )
     listed = np.zeros(cube.bands, bool)
     for part in parse_bands(text):
         if part.unit:
@@ -54,12 +64,13 @@ def requested_window(cube: Cube, selection: Selection) -> tuple[slice, slice]:
     spans = parse_window(selection.window or ":,:")
     bounds = []
     for (start, stop), size in zip(spans, (cube.rows, cube.columns), strict=True):
-        if start >= size or (stop or size) > size:
+        start, stop = (end + size if end < 0 else end for end in (start, stop or size))
+        if not 0 <= start < stop <= size:
             raise InputError(
                 f"the window {selection.window} reaches outside the cube's {cube.rows} rows × "
                 f"{cube.columns} columns; choose one inside"
             )
-        bounds.append(slice(start, stop or size))
+        bounds.append(slice(start, stop))
     return bounds[0], bounds[1]
 
 

@@ -6,22 +6,14 @@ import re
 from robustorder_cli.errors import OutputError
 from robustorder_cli.io.cube import Georeference
 
-# EPSG codes by datum: longitude and latitude, then what is added to a northern UTM zone.
-_DATUMS = {
-    "wgs84": (4326, 32600),
-    "northamerica1983": (4269, 26900),
-    "nad83": (4269, 26900),
-    "northamerica1927": (4267, 26700),
-    "nad27": (4267, 26700),
-}
-_WGS84, _UTM_NORTH = _DATUMS["wgs84"]
-_UTM_SOUTH = 32700
+# EPSG codes on WGS 84: longitude and latitude, and what is added to a UTM zone.
+_WGS84, _UTM_NORTH, _UTM_SOUTH = 4326, 32600, 32700
 _UTM_ZONES = range(1, 61)
 # GDAL marks a grid whose rows run northwards with this rotation.
 _SOUTH_UP = 180.0
 
 
-def parse_map_info(text: str, wkt: str = "") -> Georeference | None:
+def parse_map_info(text: str, wkt: str = "", projection: str = "") -> Georeference | None:
     """Return the place that the entry describes, or None if it is malformed."""
     items = [item.strip().lower() for item in text.strip("{} ").split(",")]
     named = dict(item.replace(" ", "").split("=", 1) for item in items if "=" in item)
@@ -39,21 +31,30 @@ def parse_map_info(text: str, wkt: str = "") -> Georeference | None:
     transform = (a, b, x - a * column - b * row, d, e, y - d * column - e * row)
     if not (all(map(math.isfinite, transform)) and width and height):
         return None
-    return Georeference(transform, wkt or _epsg(items, named.get("units", "meters")))
+    # The usual systems are known without GDAL, which takes longer to load than a count does.
+    usual = named.get("units", "meters") in ("meters", "degrees")
+    if items[0] in ("arbitrary", "pixel based") or (usual and (wkt := wkt or _epsg(items))):
+        return Georeference(transform, wkt or None)
+    from robustorder_cli.io.gdal.systems import envi_stand_in
+
+    entries = {"map info": text.strip("{} "), "projection info": projection}
+    with envi_stand_in(1, entries | {"coordinate system string": wkt}) as dataset:
+        system, grid = dataset.crs, dataset.transform
+    if not system or not (system.is_projected or system.is_geographic):
+        return Georeference(transform)
+    # GDAL turns minutes and seconds into degrees.
+    scale = math.hypot(grid.a, grid.b) / abs(width) if system.is_geographic else 1
+    a, b, c, d, e, f = (scale * value for value in transform)
+    return Georeference((a, b, c, d, e, f), system.to_wkt())
 
 
-def _epsg(items: list[str], units: str) -> str | None:
-    words = (re.sub(r"\W", "", item) for item in items[7:])
-    datum = next((_DATUMS[word] for word in words if word in _DATUMS), None)
-    if datum is None:
-        return None
-    if items[0].startswith("geographic"):
-        return f"EPSG:{datum[0]}"
-    if items[0] == "utm" and items[7].isdecimal() and units == "meters":
-        zone, south = int(items[7]), "south" in items
-        if zone in _UTM_ZONES and (not south or datum[0] == _WGS84):
-            return f"EPSG:{(_UTM_SOUTH if south else datum[1]) + zone}"
-    return None
+def _epsg(items: list[str]) -> str:
+    if "wgs84" in (re.sub(r"\W", "", item) for item in items[7:]):
+        if items[0].startswith("geographic"):
+            return f"EPSG:{_WGS84}"
+        if items[0] == "utm" and items[7].isdecimal() and int(items[7]) in _UTM_ZONES:
+            return f"EPSG:{(_UTM_SOUTH if 'south' in items else _UTM_NORTH) + int(items[7])}"
+    return ""
 
 
 def map_entries(place: Georeference) -> dict[str, str]:

@@ -1,14 +1,18 @@
 """What an ENVI header says about a cube's bands, values and place."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 
-from robustorder_cli.io.cube import Cube
+from robustorder_cli.io.cube import Cube, Georeference
 from robustorder_cli.io.envi.header import EnviHeader
 from robustorder_cli.io.envi.map_info import parse_map_info
+from robustorder_cli.io.envi.pairs import Folder, sidecar_header
 from robustorder_cli.io.formats import OWN_KEY, TAG_PREFIX
+from robustorder_cli.io.limits import MAX_HEADER_BYTES
 from robustorder_cli.io.wavelengths import names_wavenumbers, with_band_names, with_wavelengths
 from robustorder_cli.messages import Kind
 
@@ -30,11 +34,44 @@ def described(cube: Cube, header: EnviHeader) -> Cube:
     )
     if entries.get("map info") and cube.georeference is None:
         wkt = " ".join(entries.get("coordinate system string", "").split())
-        place = parse_map_info(entries["map info"], wkt)
+        place = parse_map_info(entries["map info"], wkt, entries.get("projection info", ""))
         cube = replace(cube, georeference=place)
         if not place:
             cube = cube.noted(Kind.IGNORED, "ignored `map info`, which is malformed")
+    tie_points = np.array(header.numbers("geo points", 0))
+    if cube.georeference is None and len(tie_points) >= 12 and len(tie_points) % 4 == 0:
+        # Each is a column and a row from 1, a latitude and a longitude.
+        points = [(i - 1, j - 1, x, y, 0) for i, j, y, x in tie_points.reshape(-1, 4).tolist()]
+        cube = replace(cube, georeference=Georeference.through(points, "EPSG:4326"))
     return _with_values(_with_bands(cube, header), header)
+
+
+def with_header_beside(cube: Cube, path: Path) -> Cube:
+    """Return a raster of another format with what an ENVI header beside it says."""
+    header = sidecar_header(path, Folder(path.parent))
+    if header is None:
+        return cube
+    cube = replace(cube, files=tuple(dict.fromkeys((header.path, *cube.files))))
+    if header.shape == (cube.rows, cube.columns, cube.bands):
+        return described(cube, header)
+    message = f"ignored {header.path.name}, whose sizes are not those of {path.name}"
+    return cube.noted(Kind.IGNORED, message)
+
+
+def with_aux_xml(cube: Cube, data: Path) -> Cube:
+    """Return the cube with what its header lacks and GDAL's sidecar has."""
+    sidecar = Path(f"{data}.aux.xml")
+    if not sidecar.is_file() or sidecar.stat().st_size > MAX_HEADER_BYTES:
+        return cube
+    cube, content = replace(cube, files=(*cube.files, sidecar)), sidecar.read_bytes()
+    # Most hold only statistics, which are not worth the time that GDAL takes to load.
+    if not re.search(rb"(?i)nodata|<(scale|offset|srs|geot|gcp|descr)|wavelength|bbl", content):
+        return cube
+    from robustorder_cli.io.gdal.dataset import completed
+    from robustorder_cli.io.gdal.systems import envi_stand_in
+
+    with envi_stand_in(cube.bands, {}, content) as dataset:
+        return completed(cube, dataset)
 
 
 def _with_bands(cube: Cube, header: EnviHeader) -> Cube:
@@ -43,7 +80,8 @@ def _with_bands(cube: Cube, header: EnviHeader) -> Cube:
         unit = entries.get("wavelength units", "").partition(";")[0]
         if unit.lower() in ("", "unknown") and names_wavenumbers(entries.get("z plot titles", "")):
             unit = "cm-1"
-        cube = with_wavelengths(cube, header.numbers(key, cube.bands), unit)
+        widths = header.numbers("fwhm", cube.bands)
+        cube = with_wavelengths(cube, header.numbers(key, cube.bands), unit, widths)
     if entries.get("bbl"):
         good = np.array(header.numbers("bbl", cube.bands))
         if len(good) == cube.bands:
@@ -59,7 +97,8 @@ def _with_bands(cube: Cube, header: EnviHeader) -> Cube:
 def _with_values(cube: Cube, header: EnviHeader) -> Cube:
     gain = _per_band(header, "data gain values", cube.bands)
     offset = _per_band(header, "data offset values", cube.bands)
-    if gain is None and offset is None:
+    is_reflectance = gain is None and offset is None
+    if is_reflectance:
         gain = _per_band(header, "data reflectance gain values", cube.bands)
         offset = _per_band(header, "data reflectance offset values", cube.bands)
     if header.word("reflectance scale factor"):
@@ -68,6 +107,9 @@ def _with_values(cube: Cube, header: EnviHeader) -> Cube:
             cube = cube.noted(
                 Kind.IGNORED, "ignored the reflectance scale factor, which is not positive"
             )
+        # Gains may already lead to reflectance, and then the factor says the same again.
+        elif gain is not None and (is_reflectance or np.allclose(gain * factor[0], 1)):
+            pass
         elif factor[0] != 1 and cube.gain is None:
             gain = (np.ones(cube.bands) if gain is None else gain) / factor[0]
             offset = None if offset is None else offset / factor[0]

@@ -1,4 +1,4 @@
-"""Which data file goes with an ENVI header, and which header with a data file."""
+"""Which data file goes with a header or a label, and which of those with a data file."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.envi.header import EnviHeader, read_header
-from robustorder_cli.io.formats import ENVI, TIFF, identify, refusal
+from robustorder_cli.io.formats import CONTAINERS, ENVI, TIFF, FileFormat, identify, refusal
 from robustorder_cli.io.signatures import GZIP_MAGIC, RAW_SUFFIXES, is_text, read_head
 
 # Files that programs leave beside a cube, under the cube's own name.
@@ -15,6 +15,8 @@ COMPANIONS = (
     *(".hdr", ".xml", ".json", ".txt", ".log", ".csv", ".md", ".sta", ".enp", ".ovr", ".msk"),
     *(".aux", ".prj", ".tfw", ".roi", ".png", ".jpg", ".jpeg", ".bmp", ".pdf", ".svg", ".zip"),
 )
+# Labels of other formats, and what their values are called if not like ENVI's.
+LABELS, DETACHED = (".lbl", ".xml", ".hdr", ".ers", ".grd"), ("", ".qub", ".cub", ".flt", ".gri")
 # A file of unknown extension that is longer than the header says by more is something else.
 MAX_TRAILER_BYTES = 4096
 
@@ -72,6 +74,35 @@ def data_files(header: EnviHeader, folder: Folder) -> list[Path]:
     return [path for path, rank in ranks.items() if rank == max(ranks.values())]
 
 
+def label_beside(data: Path, folder: Folder) -> tuple[FileFormat, Path] | None:
+    """Return the label, in a format that GDAL reads, whose name fits a file of raw values."""
+    raw = data.suffix.lower() in (*RAW_SUFFIXES, *DETACHED)
+    for path in folder.sharing(data.stem) if raw else ():
+        with suppress(InputError):
+            found = identify(path, read_head(path)) if path.suffix.lower() in LABELS else None
+            if found and found.driver and found is not ENVI:
+                return found, path
+    return None
+
+
+def recognise(path: Path) -> tuple[FileFormat, Path]:
+    """Return the format, and the file that its reader starts from."""
+    head, folder = read_head(path), Folder(path.parent)
+    found = identify(path, head)
+    if found is ENVI:
+        data = data_files(read_header(path), folder)
+        if len(data) == 1 and (inner := identify(data[0], read_head(data[0]))) in CONTAINERS:
+            return inner or found, data[0]
+    if found:
+        return found, path
+    header, label = header_beside(path, folder), label_beside(path, folder)
+    if header and not (label and identify(header, read_head(header)) is not ENVI):
+        return ENVI, path
+    if label:
+        return label
+    raise refusal(path, head)
+
+
 def pair_of(path: Path) -> tuple[EnviHeader, Path]:
     """Return the header and the data file, given either."""
     folder = Folder(path.parent)
@@ -108,7 +139,7 @@ def _check_pair(header: EnviHeader, data: Path, fitting: list[Path]) -> None:
 
 
 def sidecar_header(tiff: Path, folder: Folder) -> EnviHeader | None:
-    """Return the ENVI header that describes this TIFF, not a raw file of the same name."""
+    """Return the ENVI header that describes this TIFF or the like, not a raw file of the same name."""
     path = header_beside(tiff, folder)
     with suppress(InputError, OSError):
         if path and identify(path, read_head(path)) is ENVI:
@@ -138,7 +169,7 @@ def _rank(header: EnviHeader, path: Path) -> tuple[bool, ...] | None:
     kind, suffix = identify(path, head), path.suffix.lower()
     exact = _has_size(header, path)
     usual = suffix in RAW_SUFFIXES or path.name.lower() == header.path.stem.lower()
-    if not exact and kind is not TIFF and (kind or (is_text(head) and not usual)):
+    if not exact and kind not in CONTAINERS and (kind or (is_text(head) and not usual)):
         return None
     packed = head.startswith(GZIP_MAGIC)
     if not (usual or packed or kind) and _excess(header, path) > MAX_TRAILER_BYTES:

@@ -10,13 +10,15 @@ import numpy as np
 
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.cube import Cube, ReadOptions
+from robustorder_cli.io.envi.alternatives import RawLayout, checked_layout
 from robustorder_cli.io.envi.header import INTERLEAVES, EnviHeader
-from robustorder_cli.io.envi.metadata import described
+from robustorder_cli.io.envi.metadata import described, with_aux_xml
 from robustorder_cli.io.envi.pairs import pair_of
 from robustorder_cli.io.formats import refusal
 from robustorder_cli.io.limits import check_expansion, check_shape
 from robustorder_cli.io.raw import Bytes, FileBytes, InflatedBytes, RawArray, cut_short, pieces_of
 from robustorder_cli.io.signatures import GZIP_MAGIC, read_head
+from robustorder_cli.io.variables.layout import oriented
 from robustorder_cli.io.variables.variable import Variable, arrange
 from robustorder_cli.messages import Kind, Note
 
@@ -42,18 +44,25 @@ def open_envi(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
             raise InputError(f"`{key}` is not supported; save the cube again as ENVI Standard")
 
     notes: list[Note] = []
-    order = INTERLEAVES[_interleave(header, data, notes)]
+    interleave = _interleave(header, data, notes)
     source = _source(header, data, stack, notes)
-    dtype = _dtype(header, source, notes)
-    shape = tuple(header.shape[axis] for axis in order)
-    band_axis = order.index(2)
-    if "spectral library" in header.word("file type") and header.shape[2] == 1:
-        shape, band_axis = header.shape[:2], 1
-    array = RawArray(source, header.integer("header offset", 0), shape, dtype)
-    cube = arrange(Variable.of("", array), band_axis, "ENVI")
-    return described(
-        replace(cube, band_axis=None, files=(header.path, data), notes=tuple(notes)), header
-    )
+    stated = RawLayout(header.shape, interleave, _dtype(header, source, notes))
+    offset = header.integer("header offset", 0)
+
+    def read_as(layout: RawLayout) -> Cube:
+        order = INTERLEAVES[layout.interleave]
+        shape, band_axis = tuple(layout.shape[axis] for axis in order), order.index(2)
+        if "spectral library" in header.word("file type") and header.shape[2] == 1:
+            shape, band_axis = header.shape[:2], 1
+        array = RawArray(source, offset, shape, layout.dtype)
+        return arrange(Variable.of("", array), band_axis, "ENVI")
+
+    cube = replace(read_as(stated), files=(header.path, data), notes=tuple(notes))
+    cube = with_aux_xml(described(cube, header), data)
+    doubted = any(note.kind is Kind.UNRELIABLE for note in notes)
+    if cube.is_image and not (options.mask or doubted) and options.band_axis is None:
+        cube = checked_layout(cube, stated, source.size - offset, read_as)
+    return oriented(cube, options)
 
 
 def _interleave(header: EnviHeader, data: Path, notes: list[Note]) -> str:
@@ -110,8 +119,8 @@ def _dtype(header: EnviHeader, source: Bytes, notes: list[Note]) -> np.dtype:
         notes.append(Note(Kind.GUESSED, f"the header gives no byte order; took {end}-endian"))
         return swapped if looks_swapped else taken
     if looks_swapped:
-        message = f"the values look byte-swapped; check that `byte order` is not {1 - stated}"
-        notes.append(Note(Kind.CAUTION, message))
+        message = f"the values look byte-swapped; check whether `byte order` should be {1 - stated}"
+        notes.append(Note(Kind.UNRELIABLE, message))
     return taken
 
 

@@ -67,8 +67,9 @@ def _description(header: Header) -> dict[str, str]:
     if header.wavelengths is not None:
         unit = " ".join(header.wavelength_unit.split())
         entries["wavelength units"] = UNIT_NAMES.get(unit, unit)
-        values = ", ".join(repr(float(value)) for value in header.wavelengths)
-        entries["wavelength"] = _braced(textwrap.wrap(values, LINE_LENGTH, break_on_hyphens=False))
+    for key, values in header.band_lists.items():
+        listed = ", ".join(map(repr, values.tolist()))
+        entries[key] = _braced(textwrap.wrap(listed, LINE_LENGTH, break_on_hyphens=False))
     if header.band_names:
         names = [_protect_ends(quote(name, _PLAIN.replace(",", ""))) for name in header.band_names]
         entries["band names"] = _braced([",\n ".join(names)])

@@ -1,8 +1,9 @@
 """The HDF5 and NetCDF products whose layout is known: EMIT, NEON, Tanager, PRISMA and PACE."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,13 +12,15 @@ import numpy as np
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, Georeference, ReadOptions
 from robustorder_cli.io.envi.map_info import parse_map_info
-from robustorder_cli.io.hdf5.tree import Tree
-from robustorder_cli.io.variables.candidates import choose
+from robustorder_cli.io.hdf5.joining import joined
+from robustorder_cli.io.hdf5.tree import Tree, variable_of
+from robustorder_cli.io.raw import Slices
+from robustorder_cli.io.variables.candidates import choose, companion_error
 from robustorder_cli.io.variables.conventions import numbers, text
 from robustorder_cli.io.variables.interpretation import interpret, labelled
-from robustorder_cli.io.variables.variable import Variable
+from robustorder_cli.io.variables.variable import Variable, arrange, blanked
 from robustorder_cli.io.wavelengths import with_wavelengths
-from robustorder_cli.messages import Kind, Note, flag
+from robustorder_cli.messages import Kind
 
 # PRISMA's level 2 spreads its stated range over the 16-bit integers.
 PRISMA_STEPS = 65535
@@ -65,7 +68,9 @@ def _prisma(cube: Cube, variable: Variable, tree: Tree) -> Cube:
     root, part = tree.groups[""], variable.leaf[:4]
     centres = numbers(root.get(f"list_cw_{part}"))
     if len(centres) == cube.bands:
-        cube = replace(with_wavelengths(cube, centres, "nm"), bad_bands=centres == 0)
+        widths = numbers(root.get(f"list_fwhm_{part}"))
+        cube = replace(with_wavelengths(cube, centres, "nm", widths), bad_bands=centres == 0)
+    cube = _without_errors(cube, variable, tree)
     keys = (f"scalefactor_{part}", f"offset_{part}", f"l2scale{part}min", f"l2scale{part}max")
     factor, offset, low, high = (numbers(root.get(key))[:1] for key in keys)
     if low.size and high.size and "_L1_" not in variable.name:
@@ -78,23 +83,77 @@ def _prisma(cube: Cube, variable: Variable, tree: Tree) -> Cube:
     return replace(cube, gain=gain.repeat(cube.bands), offset=offset.repeat(cube.bands))
 
 
+def _without_errors(cube: Cube, variable: Variable, tree: Tree) -> Cube:
+    """Return a PRISMA cube with NaN for the samples that its error matrix flags."""
+    names = (variable.name.replace("Cube", f"PIXEL_{kind}_ERR_MATRIX") for kind in ("L2", "SAT"))
+    name = next((name for name in names if name in tree.datasets), "")
+    matrix = variable_of(name, tree.datasets[name]) if name else None
+    if matrix is None or matrix.shape != variable.shape:
+        return cube
+    read = arrange(matrix, cube.band_axis, "").read
+    flagged = read(slice(cube.rows // 2, cube.rows // 2 + 1), slice(0, cube.columns))[0] != 0
+    # Bands that are flagged throughout are dropped, and cost no pixels.
+    if flagged[:, flagged.mean(axis=0) <= 0.9].any(axis=1).mean() > 0.5:
+        return cube.noted(Kind.IGNORED, f"ignored {matrix.leaf.upper()}, which flags most pixels")
+    return blanked(cube, lambda rows, columns: read(rows, columns) != 0)
+
+
+def _pace(cube: Cube, variable: Variable, tree: Tree) -> Cube:
+    part = f"sensor_band_parameters/{variable.name.rpartition('_')[2]}"
+    lists = (tree.datasets.get(f"{part}_{key}") for key in ("wavelength", "bandpass"))
+    centres, widths = (each[()] if each and each.size == cube.bands else () for each in lists)
+    return with_wavelengths(cube, centres, "nm", widths)
+
+
+def neon_radiance(variables: Mapping[str, Variable]) -> Iterator[Variable]:
+    """Yield `Radiance` for each that NEON stores as a whole part and a scaled fraction."""
+    for name, whole in variables.items():
+        stem = name.removesuffix("IntegerPart")
+        fraction = variables.get(f"{stem}DecimalPart")
+        if stem != name and fraction and fraction.shape == whole.shape:
+            get = partial(_sum_of_parts, whole, fraction)
+            yield replace(whole, name=stem, dtype=np.dtype("f4"), get=get, attributes={})
+
+
+def _sum_of_parts(whole: Variable, fraction: Variable, window: Slices) -> np.ndarray:
+    scale = numbers(fraction.attributes.get("scale_factor"))
+    if not scale.any():
+        raise InputError(f"{fraction.name} has no Scale_Factor; download the file again")
+    parts = whole.get(window), fraction.get(window)
+    values = (parts[0] + parts[1] / scale[0]).astype("f4")
+    for variable, stored in zip((whole, fraction), parts, strict=True):
+        values[np.isin(stored, numbers(variable.attributes.get("data_ignore_value")))] = np.nan
+    return values
+
+
 class Product(NamedTuple):
     name: str
     cube: str
     band_axis: int
     finish: Callable[[Cube, Variable, Tree], Cube] = lambda cube, variable, tree: cube
+    # Words in the names of the cubes to join, in order of wavelength.
+    parts: tuple[str, ...] = ()
 
 
 PRODUCTS = (
     Product("EMIT", r"reflectance|radiance", 2, _emit),
-    Product("NEON", r"[^/]+/Reflectance/Reflectance_Data", 2, _neon),
+    Product("NEON", r"[^/]+/(Reflectance/Reflectance_Data|Radiance/Radiance(_Data)?)", 2, _neon),
     Product(
         "Tanager",
         r"HDFEOS/(SWATHS|GRIDS)/HYP/Data Fields/(toa_radiance|surface_reflectance)",
         0,
         _tanager,
     ),
-    Product("PRISMA", r"HDFEOS/SWATHS/PRS_\w+_HCO/Data Fields/(VNIR|SWIR)_Cube", 1, _prisma),
+    Product(
+        "PRISMA",
+        r"HDFEOS/SWATHS/PRS_\w+_HCO/Data Fields/(VNIR|SWIR)_Cube",
+        1,
+        _prisma,
+        ("vnir", "swir"),
+    ),
+    Product(
+        "PACE", r"observation_data/(rhot|Lt)_(blue|red|SWIR)", 0, _pace, ("blue", "red", "swir")
+    ),
     Product("PACE", r"geophysical_data/(Rrs|rhos)", 2),
 )
 
@@ -111,17 +170,20 @@ def open_product(
         found = [item for item in cubes if re.fullmatch(product.cube, item.name)]
         if not found or (product.name == "EMIT" and not _is_emit(tree)):
             continue
-        if product.name != "PRISMA":
-            found = [choose(found, ReadOptions())]
-        axis = product.band_axis if options.band_axis is None else options.band_axis
+        found = found if product.parts else [choose(found, ReadOptions())]
+        found.sort(key=lambda item: [part in item.leaf for part in product.parts], reverse=True)
         parts = []
-        for item in sorted(found, key=lambda item: "SWIR" in item.name):
-            cube = interpret(item, variables, path, ReadOptions(band_axis=axis), format)
-            if cube.band_axis == product.band_axis:
+        for item in found:
+            # The file's own word on its axes comes before the product's usual layout.
+            cube = interpret(item, variables, path, options, format, product.band_axis)
+            if options.band_axis is None or cube.band_axis == product.band_axis:
                 cube = product.finish(cube, item, tree)
             parts.append(labelled(cube, item, variables))
-        cube = parts[0] if len(parts) == 1 else _joined(parts)
+        cube = parts[0] if len(parts) == 1 else joined(parts)
         return replace(cube, format=f"{format} ({product.name})")
+    if options.variable is None and _is_emit(tree) and cubes:
+        if all(re.search("uncertainty|mask|^obs$", item.leaf) for item in cubes):
+            raise companion_error(cubes[0])
     return None
 
 
@@ -129,44 +191,3 @@ def _is_emit(tree: Tree) -> bool:
     """Tell EMIT from other files with a variable of the same common name."""
     sensor = text(tree.groups[""].get("instrument"))
     return sensor == "EMIT" or "sensor_band_parameters/wavelengths" in tree.datasets
-
-
-def _joined(parts: Sequence[Cube]) -> Cube:
-    """Return the spectrometers as one cube, in order of wavelength within each."""
-    first = parts[0]
-    if any((part.rows, part.columns) != (first.rows, first.columns) for part in parts):
-        raise InputError(
-            f"the VNIR and SWIR cubes differ in size; choose one with {flag('variable')}"
-        )
-    steps = [-1 if _descends(part.wavelengths) else 1 for part in parts]
-    dtype = np.result_type(*(part.dtype for part in parts))
-
-    def read(rows: slice, columns: slice) -> np.ndarray:
-        windows = [part.read(rows, columns).swapaxes(1, 2) for part in parts]
-        ordered = [window[:, ::step] for window, step in zip(windows, steps, strict=True)]
-        return np.concatenate(ordered, axis=1).swapaxes(1, 2)
-
-    def per_band(name: str) -> np.ndarray | None:
-        lists = [getattr(part, name) for part in parts]
-        if any(values is None for values in lists):
-            return None
-        return np.concatenate([values[::step] for values, step in zip(lists, steps, strict=True)])
-
-    joined = Note(Kind.GUESSED, f"joined the VNIR and SWIR cubes; {flag('variable')} chooses one")
-    return replace(
-        first,
-        bands=sum(part.bands for part in parts),
-        dtype=dtype,
-        read=read,
-        variable=f"{first.variable} + SWIR_Cube",
-        wavelengths=per_band("wavelengths"),
-        bad_bands=per_band("bad_bands"),
-        gain=per_band("gain"),
-        offset=per_band("offset"),
-        notes=(joined, *(note for part in parts for note in part.notes)),
-    )
-
-
-def _descends(wavelengths: np.ndarray | None) -> bool:
-    used = np.empty(0) if wavelengths is None else wavelengths[wavelengths > 0]
-    return bool(used.size and used[0] > used[-1])

@@ -1,6 +1,7 @@
 """The groups, datasets and attributes of an HDF5 file."""
 
 import math
+import posixpath
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -12,13 +13,16 @@ import numpy as np
 
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.hdf5.guards import check_heaps
-from robustorder_cli.io.limits import MAX_HEADER_BYTES, check_expansion, check_inflated, check_tree
-from robustorder_cli.io.raw import Slices
-from robustorder_cli.io.variables.conventions import (
-    grid_mapping,
-    text,
-    with_declared_sign,
+from robustorder_cli.io.limits import (
+    MAX_HEADER_BYTES,
+    MAX_NESTING,
+    check_expansion,
+    check_inflated,
+    check_tree,
 )
+from robustorder_cli.io.raw import Slices
+from robustorder_cli.io.variables.conventions import text, with_declared_sign
+from robustorder_cli.io.variables.grids import grid_mapping
 from robustorder_cli.io.variables.variable import Variable
 
 # Each variable has a cache of its own, and a cube may have a variable per band.
@@ -48,35 +52,49 @@ class Attributes(Mapping[str, Any]):
 
 
 class Tree:
-    """What a file holds, by path. Links are not followed, so nothing outside it is opened."""
+    """What a file holds, by path. Nothing outside it is opened."""
 
-    def __init__(self, file: h5py.File) -> None:
+    def __init__(self, file: h5py.Group) -> None:
         self.datasets: dict[str, h5py.Dataset] = {}
         self.groups: dict[str, Attributes] = {}
+        # From a soft link, or a second name, to the path that it stands for.
+        self.links: dict[str, str] = {}
         self.links_out = False
-        self._seen: set[h5py.HLObject] = set()
+        self._seen: dict[h5py.HLObject, str] = {}
         self._walk(file, "", 0)
 
     def _walk(self, group: h5py.Group, path: str, depth: int) -> None:
-        self.groups[path] = Attributes(group)
-        self._seen.add(group)
-        check_tree(depth, len(self._seen) + len(group))
+        self.groups[path], self._seen[group] = Attributes(group), path
+        check_tree(depth, len(self._seen) + len(self.links) + len(group))
         for name in group:
-            link = group.get(name, getlink=True)
+            link, inner = group.get(name, getlink=True), f"{path}/{text(name)}".lstrip("/")
             self.links_out |= isinstance(link, h5py.ExternalLink)
+            if isinstance(link, h5py.SoftLink):
+                self.links[inner] = posixpath.join("/", path, text(link.path))
             # MATLAB keeps the contents of cells and objects in #refs# and #subsystem#.
             if not isinstance(link, h5py.HardLink) or name in ("#refs#", "#subsystem#"):
                 continue
-            item, inner = group[name], f"{path}/{text(name)}".lstrip("/")
-            if isinstance(item, h5py.Dataset) and item not in self._seen:
-                self._seen.add(item)
-                self.datasets[inner] = item
-            elif isinstance(item, h5py.Group) and item not in self._seen:
+            if (item := group[name]) in self._seen:
+                self.links[inner] = self._seen[item]
+            elif isinstance(item, h5py.Dataset):
+                self._seen[item], self.datasets[inner] = inner, item
+            elif isinstance(item, h5py.Group):
                 self._walk(item, inner, depth + 1)
+
+    def resolve(self, path: str) -> str:
+        """Follow a path's links by their text, as the library would follow them out of the file."""
+        for _ in range(MAX_NESTING):
+            parts = posixpath.normpath(f"/{path}").strip("/").split("/")
+            heads = ("/".join(parts[: count + 1]) for count in range(len(parts)))
+            path = "/".join(parts)
+            if (link := next((head for head in heads if head in self.links), None)) is None:
+                break
+            path = self.links[link] + path.removeprefix(link)
+        return path
 
     def text(self, path: str) -> str:
         """Return the text or the number in a dataset of one item, or "" if there is none."""
-        dataset = self.datasets.get(path)
+        dataset = self.datasets.get(self.resolve(path))
         if dataset is None or dataset.size != 1 or dataset.nbytes > MAX_HEADER_BYTES:
             return ""
         _check_storage(dataset)

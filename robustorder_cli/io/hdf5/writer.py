@@ -8,12 +8,7 @@ import numpy as np
 from robustorder_cli.io.cube import Header
 from robustorder_cli.io.formats import OWN_KEY, TAG_PREFIX
 from robustorder_cli.io.hdf5.guards import new_hdf5
-from robustorder_cli.io.variables.record import (
-    CUBE_NAME,
-    WAVELENGTH_NAME,
-    record_text,
-    stored_shape,
-)
+from robustorder_cli.io.variables.record import CUBE_NAME, record_text, stored_shape
 
 
 def write_hdf5(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None:
@@ -34,8 +29,8 @@ def write_hdf5(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None
             axis.label = name
         if header.fill and (header.dtype.kind in "fc" or np.isfinite(header.fill[0])):
             cube.attrs["_FillValue"] = np.array(header.fill[:1]).astype(header.dtype)
-        if header.wavelengths is not None:
-            file[WAVELENGTH_NAME] = np.asarray(header.wavelengths, float)
-            file[WAVELENGTH_NAME].attrs["units"] = header.wavelength_unit
+        for name, listed in header.band_lists.items():
+            file[name] = listed
+            file[name].attrs["units"] = header.wavelength_unit
         for key, value in header.tags.items():
             cube.attrs[TAG_PREFIX + key] = value

@@ -9,9 +9,7 @@ from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.formats import OWN_KEY
 from robustorder_cli.io.hdf5.tree import Tree, open_file, variable_of
 from robustorder_cli.io.limits import MAX_HEADER_BYTES
-from robustorder_cli.io.variables.conventions import (
-    text,
-)
+from robustorder_cli.io.variables.conventions import text
 from robustorder_cli.io.variables.interpretation import cube_among
 
 MATLAB_CLASSES = {

@@ -3,19 +3,13 @@
 import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from robustorder_cli.io.cube import Header
 from robustorder_cli.io.formats import OWN_KEY
 from robustorder_cli.io.limits import MIB
-from robustorder_cli.io.variables.record import (
-    CUBE_NAME,
-    WAVELENGTH_NAME,
-    record_text,
-    stored_shape,
-)
+from robustorder_cli.io.variables.record import CUBE_NAME, record_text, stored_shape
 
 # Version 5 is column-major, so the whole cube is gathered, and then copied once.
 LARGEST_V5_BYTES = 64 * MIB
@@ -37,11 +31,8 @@ def write_mat(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None:
     from scipy.io import savemat
 
     (cube,) = _regrouped(pieces, shape, header.dtype)
-    variables: dict[str, Any] = {CUBE_NAME: cube, OWN_KEY: record_text(header)}
-    if header.wavelengths is not None:
-        variables[WAVELENGTH_NAME] = np.asarray(header.wavelengths, float)
     with path.open("wb") as file:
-        savemat(file, variables)
+        savemat(file, {CUBE_NAME: cube, OWN_KEY: record_text(header), **header.band_lists})
 
 
 def _regrouped(
@@ -85,8 +76,8 @@ def _write_v73(path: Path, header: Header, pieces: Iterable[np.ndarray]) -> None
         file[OWN_KEY] = letters[:, None]
         file[OWN_KEY].attrs["MATLAB_class"] = np.bytes_("char")
         file[OWN_KEY].attrs["MATLAB_int_decode"] = np.int32(letters.itemsize)
-        if header.wavelengths is not None:
-            file[WAVELENGTH_NAME] = np.asarray(header.wavelengths, float)[:, None]
-            file[WAVELENGTH_NAME].attrs["MATLAB_class"] = np.bytes_("double")
+        for name, listed in header.band_lists.items():
+            file[name] = listed[:, None]
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as stream:
         stream.write(BANNER + BANNER_END)

@@ -5,21 +5,25 @@ import re
 import threading
 import warnings
 from collections import defaultdict
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, ReadOptions
-from robustorder_cli.io.raw import Slices
-from robustorder_cli.io.tiff.gdal import gdal, open_raster, window_of
+from robustorder_cli.io.gdal.dataset import place_of
+from robustorder_cli.io.gdal.environment import gdal, open_raster, window_of
+from robustorder_cli.io.raw import FileBytes, RawArray, Slices, cut_short
+from robustorder_cli.io.variables.layout import guessed
 from robustorder_cli.io.variables.variable import Variable, arrange, checked_axis, shape_text
 from robustorder_cli.messages import Kind, Note, flag
 
 # Each open page holds a file descriptor, so pages beyond half of those allowed are opened anew.
 MAX_OPEN_PAGES = max(64, os.sysconf("SC_OPEN_MAX") // 2) if hasattr(os, "sysconf") else 256
+IMAGEJ_AXES = ("channels", "slices", "frames")
 # How GDAL describes a page: "Page 2 (40P x 30L x 1B)".
 _PAGE = re.compile(r"\((\d+)P x (\d+)L x (\d+)B\)")
 
@@ -74,10 +78,35 @@ def stack_pages(names: list[str], options: ReadOptions, stack: ExitStack) -> Cub
 
     shape = (len(names), first.height, first.width)
     variable = Variable("", shape, dtype, get, (1, *first.block_shapes[0]))
-    axis = checked_axis(options.band_axis or 0, shape)
-    cube = arrange(variable, axis, "TIFF pages")
-    cube = replace(cube, fill=() if first.nodata is None else (first.nodata,))
+    return _stacked(variable, first, options, "TIFF pages")
+
+
+def imagej_stack(dataset: Any, path: Path, options: ReadOptions, stack: ExitStack) -> Cube | None:
+    """Return a stack whose planes follow the first with no directories, as large ones do."""
+    description = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
+    counts = {key: int(n) for key, n in re.findall(r"(?m)^(\w+)=(\d{1,9})$", description)}
+    if not description.startswith("ImageJ") or options.variable is not None:
+        return None
+    axes = [f"{counts[key]} {key}" for key in IMAGEJ_AXES if counts.get(key, 1) > 1]
+    if len(axes) > 1:
+        raise InputError(f"this ImageJ hyperstack has {' and '.join(axes)}; save one stack of it")
+    if counts.get("images", 1) < 2 or dataset.subdatasets or dataset.count > 1:
+        return None
+    if dataset.compression:
+        raise InputError("this ImageJ stack has lost all pages but the first; save it again")
+    file = stack.enter_context(closing(FileBytes(path)))
+    dtype = np.dtype(dataset.dtypes[0]).newbyteorder("<" if file.peek(0, 2) == b"II" else ">")
+    start = int(dataset.get_tag_item("BLOCK_OFFSET_0_0", "TIFF", bidx=1) or file.size)
+    array = RawArray(file, start, (counts["images"], dataset.height, dataset.width), dtype)
+    if array.end > file.size:
+        raise cut_short(array.end - file.size, "this ImageJ stack")
+    return _stacked(Variable.of("", array), dataset, options, "ImageJ stack")
+
+
+def _stacked(variable: Variable, first: Any, options: ReadOptions, format: str) -> Cube:
     if options.band_axis is None:
-        note = f"took the {len(names)} pages, axis 0 of {shape_text(shape)}, as the bands; "
-        cube = cube.noted(Kind.GUESSED, f"{note}{flag('band_axis')} chooses another")
-    return cube
+        cube = guessed(variable, 0, options, format)
+    else:
+        cube = arrange(variable, checked_axis(options.band_axis, variable.shape), format)
+    place = place_of(first) if cube.band_axis == 0 else None
+    return replace(cube, fill=() if first.nodata is None else (first.nodata,), georeference=place)

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import rasterio
+from rasterio.control import GroundControlPoint
 from rasterio.errors import NotGeoreferencedWarning
 
 from robustorder_cli.errors import OutputError
 from robustorder_cli.io.cube import Header
 from robustorder_cli.io.formats import OWN_KEY, TAG_PREFIX
-from robustorder_cli.io.tiff.gdal import gdal, open_raster
+from robustorder_cli.io.gdal.dataset import IMAGERY_KEYS
+from robustorder_cli.io.gdal.environment import gdal, open_raster
 from robustorder_cli.io.wavelengths import UNIT_NAMES
 
 # TIFF counts the samples of a pixel in 16 bits.
@@ -38,7 +40,9 @@ def write_tiff(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None
     with gdal(GDAL_PAM_ENABLED="NO"), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         if place := header.georeference:
-            profile |= {"transform": rasterio.Affine(*place.transform), "crs": place.crs}
+            points = [GroundControlPoint(row, column, *at) for column, row, *at in place.points]
+            grid = {"gcps": points} if points else {"transform": rasterio.Affine(*place.transform)}
+            profile |= {"crs": place.crs or rasterio.CRS(), **grid}
         with rasterio.open(path.absolute(), "w", **profile) as dataset:
             _describe(dataset, header)
             row = 0
@@ -59,9 +63,9 @@ def _describe(dataset: Any, header: Header) -> None:
     dataset.update_tags(**tags, **{OWN_KEY: "image" if header.is_image else "matrix"})
     if header.band_names:
         dataset.descriptions = header.band_names
-    if header.wavelengths is not None:
-        unit = UNIT_NAMES.get(header.wavelength_unit, header.wavelength_unit)
-        for band, value in enumerate(map(float, header.wavelengths), 1):
-            dataset.update_tags(band, wavelength=repr(value), wavelength_units=unit)
+    unit = UNIT_NAMES.get(header.wavelength_unit, header.wavelength_unit)
+    for key, values in header.band_lists.items():
+        for band, value in enumerate(values.tolist(), 1):
+            dataset.update_tags(band, **{key: repr(value)}, wavelength_units=unit)
             if header.wavelength_unit == "nm":
-                dataset.update_tags(band, ns="IMAGERY", CENTRAL_WAVELENGTH_UM=repr(value / 1000))
+                dataset.update_tags(band, ns="IMAGERY", **{IMAGERY_KEYS[key]: repr(value / 1000)})

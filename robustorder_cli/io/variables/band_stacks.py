@@ -8,13 +8,8 @@ from typing import Any
 import numpy as np
 
 from robustorder_cli.io.raw import Slices
-from robustorder_cli.io.variables.conventions import (
-    FILLS,
-    RANGES,
-    are_wavelengths,
-    names_bands,
-    numbers,
-)
+from robustorder_cli.io.variables.axes import names_bands
+from robustorder_cli.io.variables.conventions import FILLS, RANGES, are_wavelengths, numbers
 from robustorder_cli.io.variables.variable import Variable
 
 _NUMBERED = re.compile(r"(.*?\D)(\d{1,9}(?:\.\d{1,9})?)(?:_?nm)?")
@@ -61,6 +56,7 @@ def _stack(name: str, layers: Sequence[Variable], labels: np.ndarray) -> Variabl
     if np.isfinite(stated := each("wavelength", np.nan)).all():
         attributes["wavelength"] = stated
         attributes["wavelength_units"] = first.attributes.get("wavelength_units")
+        attributes["fwhm"] = each("fwhm", np.nan)
     elif are_wavelengths(labels):
         attributes["wavelength"] = labels
 

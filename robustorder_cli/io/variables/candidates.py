@@ -13,12 +13,14 @@ from robustorder_cli.messages import flag
 # Arrays that accompany a cube and share its shape.
 _SECONDARY = re.compile(r"uncert|error|quality|flag|mask|varian|(^|_)(unc|err|std|sigma|qa)(_|$)")
 _LABELS = re.compile(r"label|class|truth|mask|(^|[_.])gt(_|\d|$)")
-# Land-cover sets have up to about 25 classes; no measurement is as coarse as this.
-FEW_VALUES = 32
-# Up to this many values are labels only if the name says so or they lie in patches.
+# These are no cube even on their own.
+_COMPANION = re.compile(r"(.*_)?(uncertainty|unc|mask|flags|qa|quality)")
+# More values than this are measurements.
 MANY_LABELS = 256
-# The share of equal neighbours that makes patches.
-PATCHY = 0.6
+# In patches, neighbours agree beyond chance by more than this (Cohen's κ).
+PATCHY = 0.5
+# A matrix of spectra is far longer than wide, and an image is not.
+ELONGATED = 4
 # The side of the central square that is looked at.
 LABEL_SAMPLE = 1024
 MOST_LISTED = 12
@@ -44,9 +46,10 @@ def choose(variables: Sequence[Variable], options: ReadOptions) -> Variable:
     if not found:
         held = f"only {listed(variables)}" if variables else "no array of numbers"
         raise NotACubeError(f"the file holds {held}, and no cube; give the file with the image")
-    # A preview or a label map can be larger than the cube beside it.
+    found = [item for item in found if "signal" in item.attributes and item.rank == 3] or found
+    # A preview, a survey image or a label map can be larger than the cube beside it.
     cubes = [item for item in found if item.rank == 3 and not _is_picture(item)]
-    if cubes and (_is_picture(found[0]) or holds_labels(found[0])):
+    if cubes and (found[0].rank == 3 or not _lists_spectra(found[0], cubes[0])):
         found = cubes
     tied = [item for item in found if item.size == found[0].size]
     tied = [item for item in tied if not _SECONDARY.search(item.leaf)] or tied
@@ -57,11 +60,29 @@ def choose(variables: Sequence[Variable], options: ReadOptions) -> Variable:
             f"several variables could be the cube: {listed(tied)}; "
             f"choose one with {flag('variable')}"
         )
+    if tied[0].rank == 3 and _COMPANION.fullmatch(tied[0].leaf):
+        raise companion_error(tied[0])
     return tied[0]
 
 
+def companion_error(variable: Variable) -> NotACubeError:
+    return NotACubeError(
+        f"{variable.name} accompanies a cube, and is none; give the file with the image, "
+        f"or {flag('variable', variable.name)} to count it all the same"
+    )
+
+
 def _is_picture(variable: Variable) -> bool:
-    return variable.rank == 3 and bool({variable.shape[0], variable.shape[-1]} & set(COLOURS))
+    shape = variable.shape
+    coloured = shape[0] in COLOURS or shape[-1] in COLOURS
+    return coloured and (len(shape) == 3 or variable.dtype == np.uint8)
+
+
+def _lists_spectra(matrix: Variable, cube: Variable) -> bool:
+    """Tell a matrix of spectra, beside which the cube holds abundances, from a larger image."""
+    short, long = sorted(matrix.shape)[-2:]
+    same_pixels = any(cube.size // size in (short, long) for size in cube.shape)
+    return (same_pixels or long > ELONGATED * short) and not holds_labels(matrix)
 
 
 def _named(variables: Sequence[Variable], name: str) -> Variable:
@@ -111,18 +132,19 @@ def holds_labels(variable: Variable, file_name: str = "") -> bool:
         values = np.where(np.isfinite(values), values, 0)
         if (values != values.round()).any():
             return False
-    distinct = len(np.unique(values))
+    shares = np.unique(values, return_counts=True)[1] / values.size
     named = _LABELS.search(f"{file_name.lower()}_{variable.leaf}") is not None
-    if distinct == 1 and values.size < variable.size:
+    if len(shares) == 1 and values.size < variable.size:
         return named  # A blank stretch of a large matrix says nothing.
-    if distinct <= FEW_VALUES:
-        return True
-    return distinct <= MANY_LABELS and (named or (_patchy(values) and _patchy(values.T)))
-
-
-def _patchy(values: np.ndarray) -> bool:
-    labelled = values[1:] != 0
-    return bool((labelled & (values[1:] == values[:-1])).sum() > PATCHY * labelled.sum())
+    if len(shares) > MANY_LABELS:
+        return False
+    # Photon counts and dark frames also have few values, but do not lie in patches.
+    chance = shares @ shares
+    agreement = min(np.mean(each[1:] == each[:-1]) for each in (values, values.T))
+    # Where photons are rare they come singly, while the classes of scattered pixels do not.
+    scattered = np.mean(values == 0) > 0.9 and np.mean(values == 1) < np.mean(values > 2)
+    patchy = agreement - chance > PATCHY * (1 - chance)
+    return bool(named or len(shares) <= 2 or patchy or scattered)
 
 
 def labels_error(variable: Variable) -> NotACubeError:

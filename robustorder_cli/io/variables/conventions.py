@@ -9,32 +9,24 @@ from typing import Any
 import numpy as np
 
 from robustorder_cli.errors import InputError
-from robustorder_cli.io.cube import Cube, Georeference
+from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.limits import MAX_BANDS
-from robustorder_cli.io.variables.variable import Variable, fold
+from robustorder_cli.io.variables.axes import names_bands
+from robustorder_cli.io.variables.variable import Variable
 from robustorder_cli.io.wavelengths import names_wavenumbers, with_wavelengths
-from robustorder_cli.messages import Kind
 
 _WAVELENGTH = re.compile(
     r"(band_?)?(cent(er|re|ral)_?)?(wave_?(length|number)s?|wvls?|wls?|wav|waves?|lambdas?)"
-    r"(_3d|_?nm|_?um)?|band_?cent(er|re)s?"
+    r"(_3d|_?nm|_?um)?|band_?cent(er|re)s?|dimensionscalec|raman_?shifts?"
 )
-_BAND_DIMENSION = re.compile(r"band|wave|spectral|channel|lambda|^wv?l$", re.IGNORECASE)
+# Along any other spectral axis, such as energy, values without a unit are no nanometres.
+_IN_NANOMETRES = re.compile(r"band|wave|spectral|channel|lambda")
+_WIDTH = re.compile(r"(band_?)?fwhms?(_?nm|_?um)?|band_?widths?")
 _GOOD_BANDS = ("good_wavelengths", "good_bands", "bbl")
 FILLS = ("_fillvalue", "missing_value", "data_ignore_value", "nodata", "fill_value")
 RANGES = ("valid_range", "valid_min", "valid_max")
-_CRS = ("crs_wkt", "spatial_ref")
-_DOWN, _ACROSS = ("y", "lat", "latitude", "northing"), ("x", "lon", "longitude", "easting")
 # A list of bands starts below this, and a list of nanometres above.
 SHORTEST_WAVELENGTH = 250
-_SIZES = (
-    *(("nrow", "ncol"), ("nrows", "ncols"), ("n_rows", "n_cols"), ("h", "w"), ("nl", "nc")),
-    *(("rows", "cols"), ("rows", "columns"), ("height", "width"), ("lines", "samples")),
-)
-# How many lines of the image decide in which order a matrix lists its pixels.
-ORDER_LINES = 8
-# One order is believed over the custom if it makes neighbours this much more alike.
-ORDER_EVIDENCE = 0.9
 
 
 def numbers(value: Any) -> np.ndarray:
@@ -55,15 +47,10 @@ def text(value: Any) -> str:
     return value if isinstance(value, str) else ""
 
 
-def names_bands(dimension: str) -> bool:
-    return _BAND_DIMENSION.search(dimension) is not None
-
-
-def is_map(variable: Variable) -> bool:
-    """Tell whether both axes of a matrix are named as directions on the ground."""
-    names = [name.lower() for name in variable.dimensions]
-    long = [name for name, size in zip(names, variable.shape, strict=False) if size > 1]
-    return len(long) == 2 and long[0] in _DOWN and long[1] in _ACROSS
+def unpacked(variable: Variable) -> np.ndarray:
+    """Return a small variable's values, after its own scale and offset."""
+    scale, offset = (numbers(variable.attributes.get(k)) for k in ("scale_factor", "add_offset"))
+    return numbers(variable.values()) * (*scale, 1)[0] + (*offset, 0)[0]
 
 
 def are_wavelengths(labels: np.ndarray) -> bool:
@@ -89,18 +76,11 @@ def with_declared_sign(variable: Variable) -> Variable:
 
 def wavelength_attributes(attributes: Mapping[str, Any], group: str = "") -> Iterator[Variable]:
     """Yield a file's or a group's own lists of wavelengths, as if they were variables in it."""
-    for key in filter(_WAVELENGTH.fullmatch, attributes):
+    for key in (key for key in attributes if _WAVELENGTH.fullmatch(key) or _WIDTH.fullmatch(key)):
         with suppress(OSError, TypeError):
             values, name = numbers(attributes[key]), f"{group}/{key}".lstrip("/")
             unit = {"units": attributes.get(f"{key}_units", attributes.get("wavelength_units"))}
             yield Variable.of(name, values, attributes=unit)
-
-
-def grid_mapping(name: str, attributes: Mapping[str, Any]) -> Variable | None:
-    """Return a variable of text as a number if it is only there to carry a coordinate system."""
-    if not any(key in attributes for key in _CRS):
-        return None
-    return Variable.of(name, np.zeros((), "u1"), attributes=attributes)
 
 
 def nearby(cube: Variable, variables: Sequence[Variable]) -> list[Variable]:
@@ -127,67 +107,31 @@ def wavelength_lists(
     named.sort(key=lambda item: item.leaf not in (*scales, "wavelength_3d"))
     for item in named + [item for item in others if item.leaf in scales]:
         unit = text(item.attributes.get("units", item.attributes.get("unit")))
-        values = numbers(item.values())
-        if item.size > 1 and (item in named or unit or are_wavelengths(values)):
+        values = unpacked(item)
+        plausible = _IN_NANOMETRES.search(item.leaf) and are_wavelengths(values)
+        if item.size > 1 and (item in named or unit or plausible):
             yield values, unit or _unit_in(item.leaf)
 
 
 def _unit_in(name: str) -> str:
-    return "cm-1" if names_wavenumbers(name) else name[-2:] if name[-2:] in ("nm", "um") else ""
-
-
-def stated_band_axis(cube: Variable, others: Sequence[Variable]) -> tuple[int, str] | None:
-    """Return the axis that the file points to, and the evidence."""
-    named = [axis for axis, name in enumerate(cube.dimensions) if names_bands(name)]
-    if len(named) == 1:
-        return named[0], f"it is named {cube.dimensions[named[0]]}"
-    for values, _ in wavelength_lists(cube, others):
-        if fits := [axis for axis, size in enumerate(cube.shape) if size == len(values)]:
-            return fits[-1], "it matches the wavelengths" if len(fits) == 1 else ""
-    return None
-
-
-def image_size(matrix: Variable, others: Sequence[Variable]) -> tuple[int, int, str] | None:
-    """Return the rows and columns of the image that a matrix holds, and the name of the first."""
-    scalars = {item.leaf: item for item in reversed(others) if item.size == 1}
-    for names in _SIZES:
-        if all(name in scalars for name in names):
-            # As floats: MATLAB stores 100 as uint8, in which 100 × 100 overflows.
-            rows, columns = (float(scalars[name].values().item()) for name in names)
-            whole = rows > 0 and rows.is_integer() and columns.is_integer()
-            if whole and rows * columns in matrix.shape:
-                return int(rows), int(columns), names[0]
-    return None
-
-
-def as_image(matrix: Cube, rows: int, columns: int, *, by_column: bool, certain: bool) -> Cube:
-    """Fold a matrix in the customary order, unless the other gives a clearly smoother image."""
-    if certain:
-        return fold(matrix, rows, columns, by_column=by_column)
-    count = min(matrix.rows, ORDER_LINES * max(rows, columns), MAX_BANDS)
-    start = (matrix.rows - count) // 2
-    if count > max(rows, columns):
-        pixels = matrix.read(slice(start, start + count), slice(0, 1))[:, 0].real.astype(float)
-        with np.errstate(all="ignore"):
-            pixels = np.nan_to_num(pixels)
-            lags = (rows, columns) if by_column else (columns, rows)
-            usual, other = (np.abs(pixels[lag:] - pixels[:-lag]).mean() for lag in lags)
-        by_column ^= bool(other < ORDER_EVIDENCE * usual)
-    note = f"took the pixels as a {rows} × {columns} image, by {'column' if by_column else 'row'}"
-    return fold(matrix, rows, columns, by_column=by_column).noted(Kind.GUESSED, note)
+    if names_wavenumbers(name) or name.startswith("raman"):
+        return "cm-1"
+    return name[-2:] if name[-2:] in ("nm", "um") else ""
 
 
 def described(cube: Cube, variable: Variable, others: Sequence[Variable]) -> Cube:
-    """Return the cube with its wavelengths, bad bands, fill, scale and place."""
-    lists = list(wavelength_lists(variable, others))
+    """Return the cube with its wavelengths, bad bands, fill and scale."""
+    attributes, lists = variable.attributes, list(wavelength_lists(variable, others))
     fitting = [(values, unit) for values, unit in lists if len(values) == cube.bands]
     selected = _selected_bands(others)
     if not fitting and len(selected) == cube.bands:
         fitting = [(full[selected], unit) for full, unit in lists if len(full) > selected.max()]
     if fitting or lists:
-        cube = with_wavelengths(cube, *(fitting or lists)[0])
+        widths = [numbers(attributes[key]) for key in filter(_WIDTH.fullmatch, attributes)]
+        widths += [unpacked(item) for item in others if _WIDTH.fullmatch(item.leaf)]
+        fwhm = next((values for values in widths if len(values) == cube.bands), ())
+        cube = with_wavelengths(cube, *(fitting or lists)[0], fwhm)
 
-    attributes = variable.attributes
     flags = [numbers(attributes.get(name)) for name in _GOOD_BANDS]
     flags += [numbers(item.values()) for item in others if item.leaf in _GOOD_BANDS]
     if 0 < len(selected) < cube.bands and selected.max() < cube.bands:
@@ -200,7 +144,6 @@ def described(cube: Cube, variable: Variable, others: Sequence[Variable]) -> Cub
         valid_range=_valid_range(attributes),
         gain=_per_band(attributes, "scale_factor", cube.bands),
         offset=_per_band(attributes, "add_offset", cube.bands),
-        georeference=_place(cube, variable, others),
     )
 
 
@@ -227,28 +170,3 @@ def _per_band(attributes: Mapping[str, Any], key: str, bands: int) -> np.ndarray
     if len(values) not in (1, bands) or not np.isfinite(values).all():
         raise InputError(f"the attribute {key} is neither one number nor {bands}; correct it")
     return np.resize(values, bands)
-
-
-def _place(cube: Cube, variable: Variable, others: Sequence[Variable]) -> Georeference | None:
-    """Return the grid that evenly spaced CF coordinates describe."""
-    by_name = {item.leaf: item for item in reversed(others)}
-    axes = [name.lower() for name in variable.dimensions if name.lower() in by_name]
-    down = next((name for name in axes if name in _DOWN), None)
-    across = next((name for name in axes if name in _ACROSS), None)
-    if not down or not across or axes.index(down) > axes.index(across):
-        return None
-    edges = []
-    for name, count in ((across, cube.columns), (down, cube.rows)):
-        centres = numbers(by_name[name].values())
-        if len(centres) != count or count < 2 or not np.isfinite(centres).all():
-            return None
-        step = float(centres[-1] - centres[0]) / (count - 1)
-        if not step or not np.allclose(np.diff(centres), step, rtol=0.05, atol=0):
-            return None
-        edges.append((step, float(centres[0]) - step / 2))
-    mapping = by_name.get(text(variable.attributes.get("grid_mapping")).lower())
-    found = mapping.attributes if mapping else {}
-    crs = next((text(found[key]) for key in _CRS if key in found), "")
-    crs = crs or ("EPSG:4326" if down.startswith("lat") else "")
-    (width, x), (height, y) = edges
-    return Georeference((width, 0.0, x, 0.0, height, y), crs or None)

@@ -7,8 +7,9 @@ from pathlib import Path
 from robustorder_cli.errors import NotACubeError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.limits import check_shape
-from robustorder_cli.io.variables import conventions
+from robustorder_cli.io.variables import axes, conventions, layout
 from robustorder_cli.io.variables.candidates import candidates, choose, holds_labels, labels_error
+from robustorder_cli.io.variables.grids import placed
 from robustorder_cli.io.variables.record import CUBE_NAME, recorded_cube
 from robustorder_cli.io.variables.variable import (
     Variable,
@@ -53,17 +54,29 @@ def labelled(cube: Cube, variable: Variable, variables: Sequence[Variable]) -> C
 
 
 def interpret(
-    variable: Variable, variables: Sequence[Variable], path: Path, options: ReadOptions, format: str
+    variable: Variable,
+    variables: Sequence[Variable],
+    path: Path,
+    options: ReadOptions,
+    format: str,
+    usual: int | None = None,
 ) -> Cube:
-    """Find the band axis of a variable, and apply what the rest of the file says about it."""
+    """Find the band axis of a variable, and apply what the rest of the file says about it.
+
+    `usual` is a known product's axis, which holds unless the file states another.
+    """
     check_rank(variable.shape)
     if not variable.size:
         check_shape(*(*variable.shape, 1)[:3])
     others = conventions.nearby(variable, variables)
     if options.mask:
-        return conventions.described(arrange(variable, None, format), variable, others)
-    size = conventions.image_size(variable, others) if len(variable.shape) == 2 else None
-    stated = conventions.stated_band_axis(variable, others)
+        image = conventions.described(arrange(variable, None, format), variable, others)
+        return placed(image, variable, others)
+    size = axes.image_size(variable, others) if len(variable.shape) == 2 else None
+    named = axes.named_band_axis(variable)
+    lengths = (len(values) for values, _ in conventions.wavelength_lists(variable, others))
+    listed = next((length for length in lengths if length in variable.shape), options.bands)
+    stated = named is not None or listed in variable.shape
     if variable.dtype.kind == "b" or (
         not size and not stated and holds_labels(variable, path.stem)
     ):
@@ -72,7 +85,7 @@ def interpret(
         raise NotACubeError(
             f"the array is {shape_text(variable.shape)}, a single list of values; give a cube"
         )
-    if conventions.is_map(variable) and not stated and options.band_axis is None:
+    if axes.is_map(variable) and not stated and options.band_axis is None:
         raise NotACubeError(
             f"{variable.name} is an image of one band, not a cube; give the file with all bands"
         )
@@ -81,23 +94,27 @@ def interpret(
         cube = arrange(variable, checked_axis(options.band_axis, variable.shape), format)
     elif size:
         cube = arrange(variable, int(variable.shape[1] != size[0] * size[1]), format)
+    elif named is not None:
+        cube = arrange(variable, named, format)
+    elif usual is not None and listed in (None, variable.shape[usual]):
+        cube = arrange(variable, usual, format)
     else:
-        axis, reason = stated or _customary_axis(variable)
-        cube = arrange(variable, axis, format).noted(
-            Kind.GUESSED,
-            f"took axis {axis} of {shape_text(variable.shape)} as the bands"
-            f"{f' because {reason}' if reason else ''}; {flag('band_axis')} chooses another",
+        cube = layout.guessed(
+            variable, _customary_axis(variable), replace(options, bands=listed), format
         )
     if size and cube.rows == size[0] * size[1]:
         by_column = format.startswith("MAT") or size[2] == "nrow"
-        cube = conventions.as_image(cube, *size[:2], by_column=by_column, certain=size[2] == "nrow")
-    return conventions.described(cube, variable, others)
+        cube = axes.as_image(cube, *size[:2], by_column=by_column, certain=size[2] == "nrow")
+    cube = placed(conventions.described(cube, variable, others), variable, others)
+    if size or options.band_axis is not None or cube.band_axis not in (named, usual):
+        return cube
+    source = "the product" if named is None else f"the dimension {variable.dimensions[named]!r}"
+    return layout.checked(cube, variable.shape, source)
 
 
-def _customary_axis(variable: Variable) -> tuple[int, str]:
+def _customary_axis(variable: Variable) -> int:
+    """Return the shorter axis of a matrix, and the last of a cube."""
     shape = variable.shape
     if len(shape) == 2:
-        return int(shape[1] <= shape[0]), "it is the shorter" if shape[0] != shape[1] else ""
-    if variable.rank == 3:
-        return max(axis for axis, size in enumerate(shape) if size > 1), ""
-    return len(shape) - 1, ""
+        return int(shape[1] <= shape[0])
+    return max(axis for axis, size in enumerate(shape) if size > 1)

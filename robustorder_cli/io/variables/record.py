@@ -11,9 +11,8 @@ from robustorder_cli.io.formats import TAG_PREFIX
 from robustorder_cli.io.variables.variable import Variable, arrange
 
 SCHEMA = 1
-# The names of the cube and of its wavelengths in the HDF5 and MAT files that we write.
+# The name of the cube in the HDF5 and MAT files that we write.
 CUBE_NAME = "cube"
-WAVELENGTH_NAME = "wavelength"
 
 
 def stored_shape(header: Header) -> tuple[int, ...]:
@@ -24,12 +23,14 @@ def stored_shape(header: Header) -> tuple[int, ...]:
 
 def record_text(header: Header, **more: int) -> str:
     """Return the header as strict JSON, in which a fill value is text because it may be NaN."""
-    place, wavelengths = header.georeference, header.wavelengths
+    place = header.georeference
+    lists = {key: values.tolist() for key, values in header.band_lists.items()}
     record = {
         "schema": SCHEMA,
         "shape": [int(size) for size in stored_shape(header)],
         "band_axis": len(stored_shape(header)) - 1,
-        "wavelengths": None if wavelengths is None else np.asarray(wavelengths, float).tolist(),
+        "wavelengths": lists.get("wavelength"),
+        "fwhm": lists.get("fwhm"),
         "wavelength_unit": header.wavelength_unit,
         "transform": place and [float(value) for value in place.transform],
         "crs": place and place.crs,
@@ -54,7 +55,8 @@ def recorded_cube(variable: Variable, text: str, format: str, **more: int) -> Cu
 
 def _restored(cube: Cube, record: dict[str, Any]) -> Cube:
     wavelengths, names, place = record["wavelengths"], record["band_names"], None
-    if any(values is not None and len(values) != cube.bands for values in (wavelengths, names)):
+    fwhm = record.get("fwhm")
+    if any(each is not None and len(each) != cube.bands for each in (wavelengths, fwhm, names)):
         raise ValueError("not one entry per band")
     if record["transform"]:
         a, b, c, d, e, f = map(float, record["transform"])
@@ -63,6 +65,7 @@ def _restored(cube: Cube, record: dict[str, Any]) -> Cube:
         cube,
         wavelengths=None if wavelengths is None else np.array([float(w) for w in wavelengths]),
         wavelength_unit=str(record["wavelength_unit"]),
+        fwhm=None if fwhm is None else np.array([float(width) for width in fwhm]),
         georeference=place,
         fill=tuple(map(float, record["fill"])),
         band_names=None if names is None else tuple(map(str, names)),

@@ -10,11 +10,17 @@ from robustorder_cli.io.limits import MIB
 
 # Each block is read once per pass, so GDAL's default of 5 % of memory would be wasted.
 CACHE_BYTES = 64 * MIB
+# Behind the checks in `guards`: no name passes for a URL, and no VRT's Python runs.
+LOCAL_ONLY = {
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    "CPL_VSIL_CURL_ALLOWED_EXTENSIONS": "\x01",
+    "GDAL_VRT_ENABLE_PYTHON": "NO",
+}
 
 
-def gdal(**options: Any) -> rasterio.Env:
+def gdal(*, local: bool = True, **options: Any) -> rasterio.Env:
     """Return a context with a small block cache, in which GDAL's messages go to logging."""
-    return rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **options)
+    return rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **(LOCAL_ONLY if local else {}), **options)
 
 
 def open_raster(name: Path | str, driver: str = "GTiff") -> closing[Any]:

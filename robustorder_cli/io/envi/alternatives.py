@@ -1,0 +1,72 @@
+"""Other readings of the same bytes, which expose a header that fits only the file's size."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from robustorder_cli.io.cube import Cube
+from robustorder_cli.io.envi.header import INTERLEAVES
+from robustorder_cli.io.variables.cues import FEWEST_SLICES, Cues, cues_along, roughness, sample_of
+from robustorder_cli.messages import Kind
+
+SIZES = ("lines", "samples", "bands")
+# Rows that are truly adjacent differ by less than this share of what unrelated ones do.
+SMOOTHER = 0.6
+
+
+class RawLayout(NamedTuple):
+    shape: tuple[int, ...]
+    interleave: str
+    dtype: np.dtype
+
+
+def checked_layout(
+    cube: Cube, stated: RawLayout, size: int, read_as: Callable[[RawLayout], Cube]
+) -> Cube:
+    """Return the cube, marked if one wrong entry would explain its `size` bytes better."""
+    if cube.bands < FEWEST_SLICES or cube.is_ours:
+        return cube
+    own, leads = sample_of(cube), {}
+    for advice, layout in _alternatives(stated, size):
+        other = sample_of(read_as(layout))
+        count = min(own.shape[2], other.shape[2])
+        before, after = cues_along(own, 2, count), cues_along(other, 2, count)
+        # Unless the bands lie within the lines, swapped sizes leave the spectra whole.
+        folded = layout.shape == (*stated.shape[1::-1], stated.shape[2]) != stated.shape
+        if _is_better(after, before) or (
+            folded and min(cube.rows, cube.columns) >= FEWEST_SLICES and not before.rivals(after)
+            and roughness(other, 0) < SMOOTHER * roughness(own, 0)
+        ):  # fmt: skip
+            leads[advice] = sum(after) - sum(before)
+    if not leads:
+        return cube
+    advice = max(leads, key=leads.__getitem__)
+    return cube.noted(Kind.UNRELIABLE, f"the values make more sense {advice}; check the header")
+
+
+def _is_better(after: Cues, before: Cues) -> bool:
+    # A misreading also scrambles the mean spectrum, so that has to gain too.
+    return after.beats(before) and after.profile >= before.profile - 0.1
+
+
+def _alternatives(stated: RawLayout, size: int) -> Iterator[tuple[str, RawLayout]]:
+    shape = stated.shape
+    for interleave in sorted(INTERLEAVES.keys() - {stated.interleave}):
+        yield f"with `interleave = {interleave}`", stated._replace(interleave=interleave)
+    for i, j in combinations(range(3), 2):
+        swapped = tuple(shape[{i: j, j: i}.get(axis, axis)] for axis in range(3))
+        if swapped != shape and swapped[2] >= FEWEST_SLICES:
+            yield f"with `{SIZES[i]}` and `{SIZES[j]}` swapped", stated._replace(shape=swapped)
+    # A file that is too long may have more of something than the header says.
+    wanted = math.prod(shape) * stated.dtype.itemsize
+    for axis, name in enumerate(SIZES):
+        if size > wanted and size * shape[axis] % wanted == 0:
+            grown = (*shape[:axis], size * shape[axis] // wanted, *shape[axis + 1 :])
+            yield f"with `{name} = {grown[axis]}`", stated._replace(shape=grown)
+    for code in ("i2", "u2", "f4", "f8"):
+        if size > wanted and size == math.prod(shape) * int(code[1]):
+            dtype = np.dtype(code).newbyteorder(stated.dtype.byteorder)
+            yield f"with the `data type` of {dtype.name}", stated._replace(dtype=dtype)

@@ -1,0 +1,1 @@
+"""What is read through GDAL, and the checks that keep it to local files."""

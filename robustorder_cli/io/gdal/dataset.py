@@ -1,0 +1,124 @@
+"""An open rasterio dataset as a cube."""
+
+import threading
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from rasterio.enums import ColorInterp, Interleaving, MaskFlags
+
+from robustorder_cli.errors import InputError, NotACubeError
+from robustorder_cli.io.cube import Cube, Georeference, ReadOptions
+from robustorder_cli.io.formats import OWN_KEY
+from robustorder_cli.io.gdal.environment import gdal, window_of
+from robustorder_cli.io.limits import check_inflated, check_shape
+from robustorder_cli.io.variables.conventions import numbers
+from robustorder_cli.io.variables.record import own_tags
+from robustorder_cli.io.variables.variable import blanked, fit_chunk
+from robustorder_cli.io.wavelengths import with_band_names, with_wavelengths
+
+# GDAL's own names for a band's centre and width, in micrometres.
+IMAGERY_KEYS = {"wavelength": "CENTRAL_WAVELENGTH_UM", "fwhm": "FWHM_UM"}
+
+
+def dataset_cube(dataset: Any, options: ReadOptions, format: str, *, local: bool = True) -> Cube:
+    """A dataset that the caller opened need not be `local`."""
+    tags, colours = dataset.tags(), dataset.colorinterp
+    is_ours = OWN_KEY in tags
+    if not dataset.count:
+        raise NotACubeError("the dataset has no bands of its own; give one of its subdatasets")
+    if colours[0] == ColorInterp.red and dataset.count <= 4 and not (is_ours or options.mask):
+        raise NotACubeError("this is a colour picture, not a cube; give the hyperspectral file")
+    has_alpha = dataset.count > 1 and colours[-1] == ColorInterp.alpha and not is_ours
+    bands = dataset.count - has_alpha
+    check_shape(dataset.height, dataset.width, bands)
+    if len(set(dataset.dtypes)) > 1:
+        raise InputError("the bands differ in type; convert them with `gdal_translate -ot Float32`")
+    dtype = np.dtype(dataset.dtypes[0].replace("complex_int16", "complex64"))
+    by_pixel = dataset.interleaving == Interleaving.pixel
+    height, width = dataset.block_shapes[0]
+    check_inflated(height * width * dtype.itemsize * (bands if by_pixel else 1))
+    indexes = list(range(1, bands + 1))
+    lock = threading.Lock()  # A GDAL dataset serves one thread at a time.
+
+    def read(rows: slice, columns: slice) -> np.ndarray:
+        with lock, gdal(local=local):
+            return dataset.read(indexes, window=window_of(rows, columns)).transpose(1, 2, 0)
+
+    def missing(rows: slice, columns: slice) -> np.ndarray:
+        with lock, gdal(local=local):
+            source, band = (dataset.read, dataset.count) if has_alpha else (dataset.read_masks, 1)
+            return source(band, window=window_of(rows, columns))[..., None] == 0
+
+    cube = Cube(
+        rows=dataset.height,
+        columns=dataset.width,
+        bands=bands,
+        dtype=dtype,
+        is_image=not (tags.get(OWN_KEY) == "matrix" and dataset.width == 1),
+        tags=own_tags(tags),
+        read=read,
+        chunk=fit_chunk(min(height, dataset.height), width, bands * dtype.itemsize),
+        format=format,
+        band_axis=0,
+        is_ours=is_ours,
+    )
+    if has_alpha or MaskFlags.per_dataset in dataset.mask_flag_enums[0]:
+        cube = blanked(cube, missing)
+    return completed(cube, dataset)
+
+
+def completed(cube: Cube, dataset: Any) -> Cube:
+    """Return the cube with what it lacks and the dataset has: place, fill, scale and bands."""
+    gain, offset = np.array(dataset.scales[: cube.bands]), np.array(dataset.offsets[: cube.bands])
+    if not np.isfinite([gain, offset]).all():
+        raise InputError("a band's scale or offset is not a number; correct it with gdal_edit")
+    if cube.gain is None and cube.offset is None:
+        cube = replace(
+            cube, gain=gain if (gain != 1).any() else None, offset=offset if offset.any() else None
+        )
+    fill = np.unique([value for value in dataset.nodatavals if value is not None]).tolist()
+    own, other = cube.georeference, place_of(dataset)
+    place = own if own and (own.crs or not other) else other
+    cube = replace(cube, fill=tuple(dict.fromkeys((*cube.fill, *fill))), georeference=place)
+    return _with_bands(cube, dataset)
+
+
+def place_of(dataset: Any) -> Georeference | None:
+    transform, (controls, system) = dataset.transform, dataset.gcps
+    if transform.is_identity and len(controls) > 2:
+        points = [(each.col, each.row, each.x, each.y, each.z or 0) for each in controls]
+        return Georeference.through(points, system.to_wkt() if system else None)
+    if transform.is_identity and not dataset.crs:
+        return None
+    a, b, c, d, e, f = transform[:6]
+    return Georeference((a, b, c, d, e, f), dataset.crs.to_wkt() if dataset.crs else None)
+
+
+def _with_bands(cube: Cube, dataset: Any) -> Cube:
+    """Take wavelengths and bad bands from where GDAL, ENVI, ISIS and the EnMAP-Box put them."""
+    indexes = range(1, cube.bands + 1)
+    per_band = [_lower(dataset.tags(index)) for index in indexes]
+    shared = _lower(dataset.tags()) | _lower(dataset.tags(ns="ENVI"))
+
+    def listed(key: str) -> np.ndarray:
+        if all(key in tags for tags in per_band):
+            return numbers([tags[key] for tags in per_band])
+        return numbers(shared.get(key, "").strip("{}[] ").replace(",", " ").split())
+
+    first = shared | per_band[0]
+    unit = first.get("wavelength_units", first.get("wavelength_unit", ""))
+    centres, widths = listed("wavelength"), listed("bandwidth" if "bandwidth" in first else "fwhm")
+    if not centres.size and dataset.tags(1, ns="IMAGERY"):
+        imagery, unit = [dataset.tags(index, ns="IMAGERY") for index in indexes], "um"
+        centres, widths = (numbers([t.get(k, "") for t in imagery]) for k in IMAGERY_KEYS.values())
+    if centres.size and cube.wavelengths is None:
+        cube = with_wavelengths(cube, centres, unit, widths)
+    if len(good := listed("bbl")) == cube.bands and cube.bad_bands is None:
+        cube = replace(cube, bad_bands=good == 0)
+    names = cube.band_names or [name or "" for name in dataset.descriptions[: cube.bands]]
+    return with_band_names(cube, names)
+
+
+def _lower(tags: dict[str, str]) -> dict[str, str]:
+    return {key.lower().replace(" ", "_"): value for key, value in tags.items()}

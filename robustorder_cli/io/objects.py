@@ -1,0 +1,175 @@
+"""What other libraries have opened, as a cube. Each is known by its class, so none is imported."""
+
+import os
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robustorder_cli.errors import InputError, OptionError
+from robustorder_cli.io.arrays import array_cube, array_variable
+from robustorder_cli.io.cube import Cube, ReadOptions
+from robustorder_cli.io.envi.header import EnviHeader
+from robustorder_cli.io.envi.metadata import described
+from robustorder_cli.io.envi.pairs import Folder, header_beside
+from robustorder_cli.io.formats import FORMATS
+from robustorder_cli.io.raw import Slices
+from robustorder_cli.io.reading import input_files, open_cube
+from robustorder_cli.io.variables.band_stacks import band_stacks
+from robustorder_cli.io.variables.conventions import RANGES, wavelength_attributes
+from robustorder_cli.io.variables.interpretation import cube_among
+from robustorder_cli.io.variables.layout import oriented
+from robustorder_cli.io.variables.variable import Variable, arrange
+from robustorder_cli.io.wavelengths import with_band_names
+from robustorder_cli.messages import Kind
+
+# Readers that add nothing to their file, whose own reader also knows its sidecars and faults.
+_PLAIN_SPECTRAL = ("BilFile", "BipFile", "BsqFile")
+
+
+def _is(item: object, library: str, *classes: str) -> bool:
+    kinds = type(item).__mro__
+    return any(kind.__module__.startswith(library) and kind.__name__ in classes for kind in kinds)
+
+
+def file_of(item: Any) -> Path | None:
+    """Return the local file that an object was opened from."""
+    name = getattr(item, "filename", None)
+    if _is(item, "rasterio", "DatasetBase"):
+        name = item.name
+    elif _is(item, "h5py", "HLObject"):
+        name = item.file.filename if item else None
+    elif _is(item, "xarray", "DataArray", "Dataset"):
+        name = item.encoding.get("source")
+    is_file = isinstance(name, str | Path) and os.path.isfile(name)  # noqa: PTH113 (never raises)
+    return Path(str(name)) if is_file else None
+
+
+def object_cube(item: Any, options: ReadOptions) -> Cube:
+    """Return the cube, to be read in blocks. Closing it leaves the caller's object open."""
+    path = file_of(item)
+    is_group = _is(item, "h5py", "Group") or _is(item, "xarray", "Dataset")
+    if options.variable is not None and not is_group:
+        raise OptionError("`variable` chooses an array within a file; leave it out for an array")
+    if getattr(item, "closed", False) is True or (_is(item, "h5py", "HLObject") and not item):
+        raise InputError("this dataset is closed; call while it is open, or give its path")
+    if _is(item, "rasterio", "DatasetBase"):
+        cube = _rasterio(item, path, options)
+    elif _is(item, "spectral", "Image"):
+        cube = _spectral(item, path, options)
+    elif _is(item, "xarray", "DataArray", "Dataset"):
+        cube = _xarray(item, path, options)
+    elif is_group or (_is(item, "h5py", "Dataset") and not (item.is_virtual or item.external)):
+        from robustorder_cli.io.hdf5.reader import hdf5_cube
+
+        options = options if is_group else replace(options, variable=item.name)
+        cube = hdf5_cube(item if is_group else item.file, path or Path(), options)
+    else:
+        cube = array_cube(item, band_axis=options.band_axis, bands=options.bands)
+    # So that no output replaces what the object reads from.
+    return replace(
+        cube, files=cube.files or tuple(dict.fromkeys(input_files([path] if path else [])))
+    )
+
+
+def _from_file(
+    path: Path, shape: tuple[int, ...], band_axis: int, options: ReadOptions
+) -> Cube | None:
+    """Open an object's file, if that has its rows, columns and bands. Axes count as the object's."""
+    with ExitStack() as stack:
+        cube = stack.enter_context(open_cube(path))
+        if (cube.rows, cube.columns, cube.bands) != shape:
+            return None
+        if options.band_axis is not None:
+            # The caller has settled the layout.
+            notes = tuple(note for note in cube.notes if note.kind is not Kind.UNRELIABLE)
+            cube = oriented(replace(cube, band_axis=band_axis, notes=notes), options)
+        return replace(cube, close=stack.pop_all().close)
+
+
+def _rasterio(dataset: Any, path: Path | None, options: ReadOptions) -> Cube:
+    from robustorder_cli.io.gdal.dataset import dataset_cube
+
+    plain = type(dataset).__name__ == "DatasetReader" and not dataset.options
+    if path and plain and dataset.driver in (row.driver for row in FORMATS):
+        if cube := _from_file(path, (*dataset.shape, dataset.count), 0, options):
+            return cube
+    return oriented(dataset_cube(dataset, options, "rasterio", local=False), options)
+
+
+def _spectral(image: Any, path: Path | None, options: ReadOptions) -> Cube:
+    """`spectral` divides by the scale factor as it reads, so the fill value is divided too."""
+    plain = type(image).__name__ in _PLAIN_SPECTRAL
+    if path and plain and header_beside(path, Folder(path.parent)):
+        if cube := _from_file(path, image.shape, 2, options):
+            return cube
+    entries = {
+        key: ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+        for key, value in image.metadata.items()
+    }
+    header = EnviHeader(Path("its metadata"), entries)
+    factor = (*header.numbers("reflectance scale factor", 1), 1)[0] or 1
+    entries.pop("reflectance scale factor", None)
+    if centres := image.bands.centers:
+        entries["wavelength"] = ", ".join(map(str, centres))
+
+    def get(window: Slices) -> np.ndarray:
+        bounds = ((part.start, part.stop) for part in window[:2])
+        return np.asarray(image.read_subregion(*bounds))[..., window[2]]
+
+    lazy = array_variable(np.asarray(image) if isinstance(image, np.ndarray) else image, get)
+    cube = described(arrange(lazy, 2, "spectral"), header)
+    fill = tuple(
+        float(np.result_type(cube.dtype, "f4").type(value) / factor) for value in cube.fill
+    )
+    return oriented(replace(cube, fill=fill), options)
+
+
+def _xarray(item: Any, path: Path | None, options: ReadOptions) -> Cube:
+    is_array = _is(item, "xarray", "DataArray")
+    name = str(item.name or "array") if is_array else options.variable
+    stored = {**item.coords.variables, name: item.variable} if is_array else item.variables
+    variables = [
+        _xarray_variable(str(key), each)
+        for key, each in stored.items()
+        if each.dtype.kind in "iufc"
+    ]
+    shared = {str(key).lower(): value for key, value in item.attrs.items()}
+    variables += [] if is_array else [*band_stacks(variables), *wavelength_attributes(shared)]
+    cube = cube_among(variables, Path(), replace(options, variable=name), "xarray")
+    if isinstance(names := shared.get("long_name"), tuple):
+        cube = with_band_names(cube, [str(each) for each in names])
+    return _with_source(cube, item, path) if path and is_array else cube
+
+
+def _xarray_variable(name: str, stored: Any) -> Variable:
+    attributes = {str(key).lower(): value for key, value in stored.attrs.items()}
+    attributes.setdefault("grid_mapping", stored.encoding.get("grid_mapping", "spatial_ref"))
+    if stored.encoding.keys() & {"scale_factor", "add_offset"}:
+        # The values are unpacked, and these still describe the packed ones.
+        attributes = {key: value for key, value in attributes.items() if key not in RANGES}
+    grain = stored.chunks and tuple(max(sizes) for sizes in stored.chunks)
+    variable = array_variable(stored, lambda window: stored[window].values)
+    dimensions = tuple(map(str, stored.dims))
+    return replace(variable, name=name, grain=grain, attributes=attributes, dimensions=dimensions)
+
+
+def _with_source(cube: Cube, array: Any, path: Path) -> Cube:
+    """Take from the file what xarray leaves behind: other groups, or each band's own metadata."""
+    numbered = "rasterio_dtype" in array.encoding and "band" in array.coords
+    with suppress(InputError), open_cube(path, variable=None if numbered else array.name) as file:
+        # rioxarray numbers the bands, so a selection can be followed; other arrays must be whole.
+        bands = np.atleast_1d(array["band"].values) - 1 if numbered else np.arange(file.bands)
+        if len(bands) != cube.bands or not np.isin(bands, np.arange(file.bands)).all():
+            return cube
+        names = ["bad_bands"] if cube.bad_bands is None else []
+        names += ["wavelengths", "fwhm"] if numbered or cube.wavelengths is None else []
+        names += ["gain", "offset"] if numbered and "scale_factor" not in array.encoding else []
+        lists = {name: getattr(file, name) for name in names}
+        taken = {name: each[bands.astype(int)] for name, each in lists.items() if each is not None}
+        if "wavelengths" in taken:
+            cube = replace(cube, wavelength_unit=file.wavelength_unit, notes=file.notes)
+        return replace(cube, files=file.files, **taken)
+    return cube
