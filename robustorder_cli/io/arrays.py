@@ -11,6 +11,7 @@ import numpy as np
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.raw import Slices
+from robustorder_cli.io.variables.conventions import named_band_axis
 from robustorder_cli.io.variables.layout import guessed
 from robustorder_cli.io.variables.variable import Variable, arrange, check_rank, checked_axis
 from robustorder_cli.messages import Kind
@@ -25,6 +26,7 @@ def array_cube(array: Any, *, band_axis: int | None = None, bands: int | None = 
     >>> cube.rows, cube.columns, cube.bands
     (30, 40, 224)
     """
+    dimensions = tuple(each for each in getattr(array, "dims", ()) if isinstance(each, str))
     # Dask, Zarr and the like have a NumPy type and chunks.
     is_lazy = hasattr(array, "chunks") and isinstance(getattr(array, "dtype", None), np.dtype)
     if not is_lazy and not np.ma.is_masked(array):
@@ -44,7 +46,8 @@ def array_cube(array: Any, *, band_axis: int | None = None, bands: int | None = 
         raise InputError("the array's size is not known; call its `compute_chunk_sizes()` first")
     check_rank(array.shape)
     variable = array_variable(array)
-    if band_axis is not None:
+    named = named_band_axis(replace(variable, dimensions=dimensions))
+    if (band_axis := named if band_axis is None else band_axis) is not None:
         return arrange(variable, checked_axis(band_axis, array.shape), "array")
     last = len(array.shape) - 1
     cube = guessed(variable, last, ReadOptions(bands=bands), "array")

@@ -1,6 +1,6 @@
 """What every reader gives and every writer takes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -25,35 +25,17 @@ class Georeference:
     """Where the pixels lie on the ground.
 
     `transform` is (a, b, c, d, e, f) with x = a·column + b·row + c and y = d·column + e·row + f,
-    from the outer corner of the first pixel. `crs` is WKT or "EPSG:n". With ground control
-    `points`, each (column, row, x, y, z), the transform is only the best fit to them.
+    from the outer corner of the first pixel. `crs` is WKT or "EPSG:n".
     """
 
     transform: tuple[float, float, float, float, float, float]
     crs: str | None = None
-    points: tuple[tuple[float, ...], ...] = ()
-
-    @classmethod
-    def through(cls, points: Sequence[tuple[float, ...]], crs: str | None) -> Self | None:
-        if not np.isfinite(table := np.array(points)).all():
-            return None
-        fit = np.linalg.lstsq(np.insert(table[:, :2], 2, 1, axis=1), table[:, 2:4], rcond=None)[0]
-        a, b, c, d, e, f = fit.T.ravel().tolist()
-        return cls((a, b, c, d, e, f), crs, tuple(points))
 
     def regrid(self, row: int, column: int, step: int = 1) -> Self:
         """Return the place of a grid that starts at (row, column), with cells of `step` pixels."""
         a, b, c, d, e, f = self.transform
         x, y = a * column + b * row + c, d * column + e * row + f
-        points = tuple(((i - column) / step, (j - row) / step, *at) for i, j, *at in self.points)
-        return type(self)((a * step, b * step, x, d * step, e * step, y), self.crs, points)
-
-    @property
-    def misfit(self) -> float:
-        """How far the transform misses the control points, in pixels."""
-        grid, points = np.reshape(self.transform, (2, 3)), np.reshape(self.points, (-1, 5))
-        fitted = (points[:, 2:4] - grid[:, 2]) @ np.linalg.pinv(grid[:, :2]).T
-        return float(np.abs(fitted - points[:, :2]).max(initial=0))
+        return type(self)((a * step, b * step, x, d * step, e * step, y), self.crs)
 
     def pixels_from(self, other: Self, rows: int, columns: int) -> float:
         """Return how far apart the two put the corners of an image, in pixels of this one."""

@@ -22,7 +22,7 @@ TAG_PREFIX = f"{OWN_KEY}_"
 # The array that marks an .npz as a stored projection, and holds the version of its layout.
 MODEL_KEY = f"{OWN_KEY}_model"
 _GDAL = "gdal.reader:open_gdal"
-# Version 4 has no signature. It starts with a type, two sizes, 0 or 1, a name's length and the name.
+# Version 4 has no signature, but a type, two sizes, 0 or 1, a name's length and the name.
 _MAT4 = (
     rb"([\0-\x34]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-\x40])"
     rb"[A-Za-z]\w*\0"
@@ -99,16 +99,14 @@ FORMATS = (
         ".npy", _starts(rb"\x93NUMPY"), "npy:open_npy", (".npy",),
         "npy:write_npy", (".npy",), lambda path: (path, Path(f"{path}.json")),
     ),
-    FileFormat(
-        "ERDAS LAN", _starts(rb"HEAD74|HEADER[\0-\2]"), "lan:open_lan", (".lan",), driver="LAN"
-    ),
-    FileFormat("NetCDF", _starts(rb"CDF[\1\2]"), "netcdf3:open_netcdf3", (".nc",)),
+    _by_gdal("ERDAS LAN", "LAN", rb"HEAD74|HEADER[\0-\2]", ".lan"),
+    FileFormat("NetCDF", _starts(rb"CDF[\1\2]"), "legacy:open_netcdf3", (".nc",)),
     FileFormat(
         "MAT", _starts(rb".{124}(\0\x01IM|\x01\0MI)"), "matlab.v5:open_mat5", (".mat",),
         "matlab.writer:write_mat", (".mat",),
     ),
     FileFormat(".npz", _is_npz, "npy:open_npz", (".npz",)),
-    FileFormat("MAT v4", _starts(_MAT4), "matlab.v4:open_mat4"),
+    FileFormat("MAT v4", _starts(_MAT4), "legacy:open_mat4"),
     _by_gdal("VRT", "VRT", rb"[^\0]*<VRTDataset", ".vrt"),
     _by_gdal("PDS4", "PDS4", rb"[^\0]*<(\w+:)?Product_Observational"),
     _by_gdal("ISIS3", "ISIS3", rb"\s*Object\s*=\s*IsisCube", ".cub"),

@@ -69,15 +69,14 @@ def object_cube(item: Any, options: ReadOptions) -> Cube:
     else:
         cube = array_cube(item, band_axis=options.band_axis, bands=options.bands)
     # So that no output replaces what the object reads from.
-    return replace(
-        cube, files=cube.files or tuple(dict.fromkeys(input_files([path] if path else [])))
-    )
+    files = cube.files or tuple(dict.fromkeys(input_files([path] if path else [])))
+    return replace(cube, files=files)
 
 
 def _from_file(
     path: Path, shape: tuple[int, ...], band_axis: int, options: ReadOptions
 ) -> Cube | None:
-    """Open an object's file, if that has its rows, columns and bands. Axes count as the object's."""
+    """Open an object's file, if that has its shape. Axes are numbered as the object's."""
     with ExitStack() as stack:
         cube = stack.enter_context(open_cube(path))
         if (cube.rows, cube.columns, cube.bands) != shape:
@@ -93,18 +92,21 @@ def _rasterio(dataset: Any, path: Path | None, options: ReadOptions) -> Cube:
     from robustorder_cli.io.gdal.dataset import dataset_cube
 
     plain = type(dataset).__name__ == "DatasetReader" and not dataset.options
-    if path and plain and dataset.driver in (row.driver for row in FORMATS):
-        if cube := _from_file(path, (*dataset.shape, dataset.count), 0, options):
-            return cube
+    known = plain and dataset.driver in (row.driver for row in FORMATS)
+    if path and known and (cube := _from_file(path, (*dataset.shape, dataset.count), 0, options)):
+        return cube
     return oriented(dataset_cube(dataset, options, "rasterio", local=False), options)
 
 
 def _spectral(image: Any, path: Path | None, options: ReadOptions) -> Cube:
     """`spectral` divides by the scale factor as it reads, so the fill value is divided too."""
-    plain = type(image).__name__ in _PLAIN_SPECTRAL
-    if path and plain and header_beside(path, Folder(path.parent)):
-        if cube := _from_file(path, image.shape, 2, options):
-            return cube
+    plain = (
+        path
+        and type(image).__name__ in _PLAIN_SPECTRAL
+        and header_beside(path, Folder(path.parent))
+    )
+    if path and plain and (cube := _from_file(path, image.shape, 2, options)):
+        return cube
     entries = {
         key: ", ".join(map(str, value)) if isinstance(value, list) else str(value)
         for key, value in image.metadata.items()

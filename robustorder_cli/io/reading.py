@@ -27,7 +27,8 @@ from robustorder_cli.messages import Kind, flag
 PARSERS = (
     "h5py",
     "rasterio",
-    "spectral",
+    "scipy.io",
+    "xml.etree",
     "zipfile",
     "gzip",
     "numpy.lib.format",

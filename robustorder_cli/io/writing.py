@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -11,7 +10,7 @@ import numpy as np
 from robustorder_cli.errors import OptionError, OutputError
 from robustorder_cli.io.atomic import PathLike, check_target, replacing
 from robustorder_cli.io.cube import Header
-from robustorder_cli.io.formats import ENVI, TIFF, WRITTEN
+from robustorder_cli.io.formats import ENVI, WRITTEN
 from robustorder_cli.io.variables.variable import shape_text
 
 
@@ -42,9 +41,6 @@ def write_cube(
     check_output(path, overwrite=overwrite, protect=protect)
     files = _files(path)
     written = WRITTEN[path.suffix.lower()]
-    if written is not TIFF and header.georeference and header.georeference.misfit > 1:
-        # Only GeoTIFF holds control points, and no place is better than a wrong one.
-        header = replace(header, georeference=None)
     writer = resolve_name(f"{__package__}.{written.writer}")
     with ExitStack() as stack:
         # The last one entered is renamed first, so that a header never precedes its data.

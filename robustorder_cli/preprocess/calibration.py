@@ -1,7 +1,7 @@
 """The arithmetic from stored values to samples: gain and offset, binning, independent bands."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Self
 
@@ -79,7 +79,7 @@ class Calibration:
     def combined(self, values: np.ndarray) -> np.ndarray:
         """Bin the last axis of pixels × `bands`, and keep the independent bands."""
         if self.bin > 1:
-            values = sum(values[:, places] for places in self.members.T) / self.bin
+            values = reduce(np.add, (values[:, places] for places in self.members.T)) / self.bin
         return subset(values, self.kept, 1)
 
     @property

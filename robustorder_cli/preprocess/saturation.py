@@ -51,7 +51,7 @@ def cautions(found: PixelScan, pixels: int) -> Iterator[Note]:
 
 
 def _zeros_stand_apart(found: PixelScan) -> bool:
-    """Tell zeros that are no data from dark values, such as photon counts, which reach down to them."""
+    """Tell zeros that are no data from dark values or photon counts, which reach down to zero."""
     apart = np.zeros(len(found.zeros), bool)
     sample = np.abs(np.concatenate(found.sample))
     for band in np.flatnonzero(found.zeros):
@@ -75,8 +75,8 @@ def wrapped(found: PixelScan, dtype: np.dtype) -> Iterator[Note]:
         other = f"{'' if dtype.kind == 'u' else 'u'}int{bounds.bits}"
         yield Note(
             Kind.UNRELIABLE,
-            f"some values wrap around between {bounds.min} and {bounds.max}, and make sense only as "
-            f"{other}; check the file's data type, or read the values as {other}",
+            f"some values wrap around between {bounds.min} and {bounds.max}, and make sense "
+            f"only as {other}; check the file's data type, or read the values as {other}",
         )
 
 

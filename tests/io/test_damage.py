@@ -79,7 +79,7 @@ def test_changed_bytes(path, capfd):
     ],
 )
 def test_a_fault_of_ours_is_not_blamed_on_the_file(path, monkeypatch, fault, kind):
-    for module in ("variables.variable", "tiff.reader"):
+    for module in ("variables.variable", "gdal.dataset"):
         monkeypatch.setattr(f"robustorder_cli.io.{module}.check_shape", fault)
     with pytest.raises(kind):
         load(path)

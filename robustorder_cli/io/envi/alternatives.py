@@ -9,12 +9,19 @@ import numpy as np
 
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.envi.header import INTERLEAVES
-from robustorder_cli.io.variables.cues import FEWEST_SLICES, Cues, cues_along, roughness, sample_of
+from robustorder_cli.io.variables.layout import (
+    CLEAR,
+    FEWEST_SLICES,
+    TIE,
+    cues_along,
+    roughness,
+    sample_of,
+)
 from robustorder_cli.messages import Kind
 
 SIZES = ("lines", "samples", "bands")
 # Rows that are truly adjacent differ by less than this share of what unrelated ones do.
-SMOOTHER = 0.6
+SMOOTHER = 0.5
 
 
 class RawLayout(NamedTuple):
@@ -29,27 +36,30 @@ def checked_layout(
     """Return the cube, marked if one wrong entry would explain its `size` bytes better."""
     if cube.bands < FEWEST_SLICES or cube.is_ours:
         return cube
-    own, leads = sample_of(cube), {}
+    own, leads = sample_of(cube), dict[str, float]()
     for advice, layout in _alternatives(stated, size):
         other = sample_of(read_as(layout))
         count = min(own.shape[2], other.shape[2])
         before, after = cues_along(own, 2, count), cues_along(other, 2, count)
-        # Unless the bands lie within the lines, swapped sizes leave the spectra whole.
-        folded = layout.shape == (*stated.shape[1::-1], stated.shape[2]) != stated.shape
-        if _is_better(after, before) or (
-            folded and min(cube.rows, cube.columns) >= FEWEST_SLICES and not before.rivals(after)
-            and roughness(other, 0) < SMOOTHER * roughness(own, 0)
-        ):  # fmt: skip
-            leads[advice] = sum(after) - sum(before)
+        lead = after.contrast - before.contrast
+        # Chance periods in the bytes also lower the rank, but blur the mean spectrum.
+        plain = lead > 2 * CLEAR and after.profile > TIE / 2 and layout.shape[2] == cube.bands
+        better = after.beats(before) and (plain or after.profile > before.profile)
+        if layout.shape == (cube.columns, cube.rows, cube.bands) != stated.shape:
+            # Unless the bands lie within the lines, swapped sizes leave the spectra whole.
+            better = (better and stated.interleave == "bil") or _joins_rows(other, own)
+        if better:
+            leads[advice] = lead
     if not leads:
         return cube
     advice = max(leads, key=leads.__getitem__)
     return cube.noted(Kind.UNRELIABLE, f"the values make more sense {advice}; check the header")
 
 
-def _is_better(after: Cues, before: Cues) -> bool:
-    # A misreading also scrambles the mean spectrum, so that has to gain too.
-    return after.beats(before) and after.profile >= before.profile - 0.1
+def _joins_rows(other: np.ndarray, own: np.ndarray) -> bool:
+    """Tell whether the stated rows are unrelated, unlike the columns and the other reading's."""
+    steps = roughness(other, 0), roughness(own, 1)
+    return min(own.shape) >= FEWEST_SLICES and max(steps) < SMOOTHER * roughness(own, 0)
 
 
 def _alternatives(stated: RawLayout, size: int) -> Iterator[tuple[str, RawLayout]]:

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from robustorder_cli.io.cube import Cube, Georeference
+from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.envi.header import EnviHeader
 from robustorder_cli.io.envi.map_info import parse_map_info
 from robustorder_cli.io.envi.pairs import Folder, sidecar_header
@@ -38,11 +38,6 @@ def described(cube: Cube, header: EnviHeader) -> Cube:
         cube = replace(cube, georeference=place)
         if not place:
             cube = cube.noted(Kind.IGNORED, "ignored `map info`, which is malformed")
-    tie_points = np.array(header.numbers("geo points", 0))
-    if cube.georeference is None and len(tie_points) >= 12 and len(tie_points) % 4 == 0:
-        # Each is a column and a row from 1, a latitude and a longitude.
-        points = [(i - 1, j - 1, x, y, 0) for i, j, y, x in tie_points.reshape(-1, 4).tolist()]
-        cube = replace(cube, georeference=Georeference.through(points, "EPSG:4326"))
     return _with_values(_with_bands(cube, header), header)
 
 

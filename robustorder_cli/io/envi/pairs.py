@@ -93,13 +93,19 @@ def recognise(path: Path) -> tuple[FileFormat, Path]:
         data = data_files(read_header(path), folder)
         if len(data) == 1 and (inner := identify(data[0], read_head(data[0]))) in CONTAINERS:
             return inner or found, data[0]
+    if found and found.driver == "EHdr":
+        # GDAL starts from the values of an ESRI pair, and from the label of any other.
+        data = [each for each in folder.sharing(path.stem) if label_beside(each, folder)]
+        if not data:
+            raise InputError(f"this ESRI header has no data file beside it; add {path.stem}.bil")
+        return found, data[0]
     if found:
         return found, path
     header, label = header_beside(path, folder), label_beside(path, folder)
     if header and not (label and identify(header, read_head(header)) is not ENVI):
         return ENVI, path
     if label:
-        return label
+        return label[0], path if label[0].driver == "EHdr" else label[1]
     raise refusal(path, head)
 
 
@@ -139,7 +145,7 @@ def _check_pair(header: EnviHeader, data: Path, fitting: list[Path]) -> None:
 
 
 def sidecar_header(tiff: Path, folder: Folder) -> EnviHeader | None:
-    """Return the ENVI header that describes this TIFF or the like, not a raw file of the same name."""
+    """Return the ENVI header that describes this raster, not a raw file of the same name."""
     path = header_beside(tiff, folder)
     with suppress(InputError, OSError):
         if path and identify(path, read_head(path)) is ENVI:

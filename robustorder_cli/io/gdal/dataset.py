@@ -1,11 +1,13 @@
 """An open rasterio dataset as a cube."""
 
+import math
 import threading
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from rasterio.enums import ColorInterp, Interleaving, MaskFlags
+from rasterio.transform import from_gcps
 
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.cube import Cube, Georeference, ReadOptions
@@ -85,14 +87,16 @@ def completed(cube: Cube, dataset: Any) -> Cube:
 
 
 def place_of(dataset: Any) -> Georeference | None:
-    transform, (controls, system) = dataset.transform, dataset.gcps
-    if transform.is_identity and len(controls) > 2:
-        points = [(each.col, each.row, each.x, each.y, each.z or 0) for each in controls]
-        return Georeference.through(points, system.to_wkt() if system else None)
-    if transform.is_identity and not dataset.crs:
+    """Return the dataset's grid, or one that fits its ground control points within a pixel."""
+    grid, crs, points = dataset.transform, dataset.crs, dataset.gcps[0]
+    if grid.is_identity and len(points) > 2 and (fit := from_gcps(points)).determinant:
+        misses = [math.dist(~fit * (each.x, each.y), (each.col, each.row)) for each in points]
+        if max(misses) < 1:
+            grid, crs = fit, dataset.gcps[1]
+    if grid.is_identity and not crs:
         return None
-    a, b, c, d, e, f = transform[:6]
-    return Georeference((a, b, c, d, e, f), dataset.crs.to_wkt() if dataset.crs else None)
+    a, b, c, d, e, f = grid[:6]
+    return Georeference((a, b, c, d, e, f), crs.to_wkt() if crs else None)
 
 
 def _with_bands(cube: Cube, dataset: Any) -> Cube:

@@ -1,22 +1,143 @@
-"""The formats that only GDAL reads, such as PDS, ISIS, Imagine, JPEG 2000 and VRT."""
+"""The formats that only GDAL reads, opened so that it reaches only whole, local files.
 
+GDAL opens whatever a VRT, a label or a sidecar names, with any driver, and so can fetch URLs and
+run Python. So each file is checked and tied to one driver, and a VRT is rewritten first.
+"""
+
+import re
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
+from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.envi.metadata import with_header_beside
+from robustorder_cli.io.envi.pairs import recognise
+from robustorder_cli.io.envi.reader import open_envi
+from robustorder_cli.io.formats import ENVI, TIFF, FileFormat, identify
 from robustorder_cli.io.gdal.dataset import dataset_cube
-from robustorder_cli.io.gdal.environment import gdal
-from robustorder_cli.io.gdal.guards import open_local
-from robustorder_cli.io.limits import check_expansion
+from robustorder_cli.io.gdal.environment import gdal, open_raster
+from robustorder_cli.io.limits import MAX_HEADER_BYTES, MIB, check_expansion, check_tree
+from robustorder_cli.io.raw import cut_short
+from robustorder_cli.io.signatures import read_head
 from robustorder_cli.io.variables.layout import oriented
+
+CONVERT = "only local files are read, so convert it with `gdal_translate -of GTiff`"
+# What in a label hands the values to another driver. PCIDSK's channels link by a path.
+_DELEGATES = {
+    "PDS": rb"COMPRESSED_FILE", "ISIS3": rb"GeoTIFF", "ERS": rb"Translated",
+    "PCIDSK": rb"LNK +\d|://",
+}  # fmt: skip
+# What a VRT may hold, in lower case. GDAL takes an attribute and an element alike.
+_VRT_PARTS = re.compile(
+    r"vrtdataset|raster[xy]size|srs|dataaxistosrsaxismapping|coordinateepoch|geotransform|maskband"
+    r"|gcplist|gcp|projection|id|info|pixel|line|[xyz]|gcpz|metadata|mdi|key|domain|format"
+    r"|vrtrasterband|datatype|band|block[xy]size|subclass|description|unittype|offset|scale"
+    r"|(hide)?nodata(value)?|colorinterp|(simple|complex|averaged)source|(src|dst)(rect|min|max)"
+    r"|source(filename|band|properties|transfertype)|relativetovrt|shared|resampling|[xy](off|size)"
+    r"|scale(offset|ratio)|lut|usemaskband|exponent|pixelfunctiontype|byteorder"
+    r"|(image|pixel|line)offset"
+)
+_VRT_UNUSED = re.compile(r"Overview(List)?|Histograms|ColorTable|CategoryNames|OpenOptions")
 
 
 def open_gdal(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
+    files: dict[Path, tuple[str, FileFormat] | None] = {}
     with gdal():
-        dataset, format, files = open_local(path, stack)
-        cube = replace(dataset_cube(dataset, options, format), files=tuple(dict.fromkeys(files)))
+        name, found = _vetted(path.absolute(), files, 0)
+        cube = dataset_cube(
+            stack.enter_context(open_raster(name, found.driver)), options, found.name
+        )
     size = cube.rows * cube.columns * cube.bands * cube.dtype.itemsize
-    check_expansion(size, sum(file.stat().st_size for file in cube.files))
-    return oriented(with_header_beside(cube, path), options)
+    check_expansion(size, sum(file.stat().st_size for file in files))
+    return oriented(with_header_beside(replace(cube, files=tuple(files)), path), options)
+
+
+def _vetted(path: Path, files: dict, depth: int) -> tuple[str, FileFormat]:
+    """Return what to give GDAL for a file, and its format. `files` gains all that belongs to it."""
+    check_tree(depth, len(files))
+    if files.setdefault(path, None) is None:
+        found, start = recognise(path)
+        if not found.driver:
+            raise InputError(f"{path.name} is {found.name}, which cannot be part of a VRT")
+        check = _rewritten if found.driver == "VRT" else _whole
+        files[path] = check(start, found, files, depth + 1), found
+    return files[path]
+
+
+def _whole(path: Path, found: FileFormat, files: dict, depth: int) -> str:
+    """Check a raster with its label and its sidecars, and return its name."""
+    if found is ENVI:
+        with ExitStack() as stack:
+            path = open_envi(path, ReadOptions(mask=True), stack).files[1]
+    with path.open("rb") as file:
+        linking = rb"(?i)[/\\]vsi\w+[/\\?]|" + _DELEGATES.get(found.driver, rb"(?!)")
+        if found not in (ENVI, TIFF) and re.search(linking, file.read(MIB)):
+            raise InputError(f"{path.name} links to another raster, and {CONVERT}")
+    for sidecar in (Path(f"{path}.{end}") for end in ("ovr", "msk", "OVR", "MSK")):
+        if sidecar.is_file() and identify(sidecar, read_head(sidecar)) is not TIFF:
+            raise InputError(f"the sidecar {sidecar.name} is no TIFF; remove it")
+        if sidecar.is_file():
+            _vetted(sidecar, files, depth)
+    # Without this setting, GDAL pads a short raw file with zeros.
+    with gdal(GDAL_ONE_BIG_READ="NO"), open_raster(path, found.driver) as dataset:
+        if dataset.tags(ns="OVERVIEWS"):
+            raise InputError(f"{path.name} names another file for its overviews, and {CONVERT}")
+        for name in dataset.files:
+            files.setdefault(_local(name, Path()), None)
+        for row in (0, dataset.height - 1):
+            dataset.read(dataset.count, window=((row, row + 1), (0, dataset.width)))
+    return str(path)
+
+
+def _local(name: str, folder: Path) -> Path:
+    """Return the file beside the VRT, or else in the working directory."""
+    for path in (folder / name, Path(name).absolute()):
+        if not re.search(r"^/vsi|://|[?<]", name) and path.is_file():
+            return path
+    raise InputError(f"it refers to {name}, which is no local file; restore that, or as {CONVERT}")
+
+
+def _rewritten(path: Path, found: FileFormat, files: dict, depth: int) -> str:
+    """Return a VRT's text with each source checked, named in full, and tied to its driver."""
+    root = ElementTree.parse(path).getroot()
+    for element in root.iter():
+        for child in list(element):
+            if _VRT_UNUSED.fullmatch(child.tag) or child.get("domain") not in (None, "IMAGERY"):
+                element.remove(child)
+        for key in (
+            element.tag,
+            *(f"{key}=" if "name" in key.lower() else key for key in element.attrib),
+        ):
+            if not _VRT_PARTS.fullmatch(key.lower()):
+                what = "Python code" if re.search("(?i)language|code", key) else key
+                raise InputError(f"the VRT holds {what}, which is not followed: {CONVERT}")
+    for parent in root.iter():
+        for source in (child for child in parent if child.tag.lower() == "sourcefilename"):
+            file = _local((source.text or "").strip(), path.parent)
+            source.clear()
+            if parent.tag == "VRTRasterBand":
+                _check_raw_band(parent, root, file)
+                source.text, files[file] = str(file), None
+            else:
+                name, inner = _vetted(file, files, depth)
+                source.text = name if inner is found else f"vrt://{name}?if={inner.driver}"
+    if len(text := ElementTree.tostring(root, "unicode")) > MAX_HEADER_BYTES:
+        raise InputError(f"the VRT is too large with those that it holds; {CONVERT}")
+    return text
+
+
+def _check_raw_band(band: ElementTree.Element, root: ElementTree.Element, file: Path) -> None:
+    kind = band.get("dataType", "Byte")
+    size = int(re.sub(r"\D", "", kind) or 8) // 8 * (2 if kind.startswith("C") else 1)
+    try:
+        width, height = int(root.get("rasterXSize", "")), int(root.get("rasterYSize", ""))
+        pixel = int(band.findtext("PixelOffset") or size)
+        line = int(band.findtext("LineOffset") or pixel * width)
+        end = int(band.findtext("ImageOffset") or 0) + size
+    except ValueError:
+        raise InputError("the VRT's sizes or offsets are no whole numbers; correct them") from None
+    end += max(0, (width - 1) * pixel) + max(0, (height - 1) * line)
+    if end > file.stat().st_size:
+        raise cut_short(end - file.stat().st_size, file.name)

@@ -9,8 +9,7 @@ import numpy as np
 
 from robustorder_cli.io.hdf5.tree import Tree
 from robustorder_cli.io.limits import MAX_BANDS
-from robustorder_cli.io.variables.axes import named_band_axis
-from robustorder_cli.io.variables.conventions import numbers, text
+from robustorder_cli.io.variables.conventions import named_band_axis, numbers, text
 from robustorder_cli.io.variables.variable import Variable
 
 
@@ -52,7 +51,9 @@ def _nexus(signal: Variable, group: str, tree: Tree, by_name: dict[str, Variable
 
 
 def _hyperspy(signal: Variable, group: str, tree: Tree) -> Variable:
-    axes = [tree.groups.get(f"{group}/axis-{axis}", {}) for axis in range(len(signal.shape))]
+    axes: list[Any] = [
+        tree.groups.get(f"{group}/axis-{axis}", {}) for axis in range(len(signal.shape))
+    ]
     spectral = [at for at, axis in enumerate(axes) if not numbers(axis.get("navigate", 1)).all()]
     if len(spectral) != 1 or signal.shape[spectral[0]] > MAX_BANDS:
         return _declared(signal, [text(axis.get("name")) for axis in axes])

@@ -12,15 +12,14 @@ import numpy as np
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, Georeference, ReadOptions
 from robustorder_cli.io.envi.map_info import parse_map_info
-from robustorder_cli.io.hdf5.joining import joined
 from robustorder_cli.io.hdf5.tree import Tree, variable_of
 from robustorder_cli.io.raw import Slices
-from robustorder_cli.io.variables.candidates import choose, companion_error
+from robustorder_cli.io.variables.candidates import choose
 from robustorder_cli.io.variables.conventions import numbers, text
 from robustorder_cli.io.variables.interpretation import interpret, labelled
 from robustorder_cli.io.variables.variable import Variable, arrange, blanked
 from robustorder_cli.io.wavelengths import with_wavelengths
-from robustorder_cli.messages import Kind
+from robustorder_cli.messages import Kind, Note, flag
 
 # PRISMA's level 2 spreads its stated range over the 16-bit integers.
 PRISMA_STEPS = 65535
@@ -179,11 +178,8 @@ def open_product(
             if options.band_axis is None or cube.band_axis == product.band_axis:
                 cube = product.finish(cube, item, tree)
             parts.append(labelled(cube, item, variables))
-        cube = parts[0] if len(parts) == 1 else joined(parts)
+        cube = parts[0] if len(parts) == 1 else _joined(parts)
         return replace(cube, format=f"{format} ({product.name})")
-    if options.variable is None and _is_emit(tree) and cubes:
-        if all(re.search("uncertainty|mask|^obs$", item.leaf) for item in cubes):
-            raise companion_error(cubes[0])
     return None
 
 
@@ -191,3 +187,45 @@ def _is_emit(tree: Tree) -> bool:
     """Tell EMIT from other files with a variable of the same common name."""
     sensor = text(tree.groups[""].get("instrument"))
     return sensor == "EMIT" or "sensor_band_parameters/wavelengths" in tree.datasets
+
+
+def _joined(parts: Sequence[Cube]) -> Cube:
+    """Return the spectrometers as one cube, in order of wavelength within each."""
+    first, names = parts[0], [str(part.variable).rpartition("/")[2] for part in parts]
+    listed = f"{', '.join(names[:-1])} and {names[-1]}"
+    if any((part.rows, part.columns) != (first.rows, first.columns) for part in parts):
+        raise InputError(f"{listed} differ in size; choose one with {flag('variable')}")
+    steps = [-1 if _descends(part.wavelengths) else 1 for part in parts]
+    dtype = np.result_type(*(part.dtype for part in parts))
+
+    def read(rows: slice, columns: slice) -> np.ndarray:
+        windows = [part.read(rows, columns).swapaxes(1, 2) for part in parts]
+        ordered = [window[:, ::step] for window, step in zip(windows, steps, strict=True)]
+        return np.concatenate(ordered, axis=1).swapaxes(1, 2)
+
+    def per_band(name: str) -> np.ndarray | None:
+        lists = [getattr(part, name) for part in parts]
+        if any(values is None for values in lists):
+            return None
+        return np.concatenate([values[::step] for values, step in zip(lists, steps, strict=True)])
+
+    said = Note(Kind.GUESSED, f"joined {listed}; {flag('variable')} chooses one")
+    return replace(
+        first,
+        bands=sum(part.bands for part in parts),
+        dtype=dtype,
+        read=read,
+        variable=" + ".join([str(first.variable), *names[1:]]),
+        wavelengths=per_band("wavelengths"),
+        fwhm=per_band("fwhm"),
+        fill=tuple(dict.fromkeys(value for part in parts for value in part.fill)),
+        bad_bands=per_band("bad_bands"),
+        gain=per_band("gain"),
+        offset=per_band("offset"),
+        notes=(said, *(note for part in parts for note in part.notes)),
+    )
+
+
+def _descends(wavelengths: np.ndarray | None) -> bool:
+    used = np.empty(0) if wavelengths is None else wavelengths[wavelengths > 0]
+    return bool(used.size and used[0] > used[-1])

@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from rasterio.enums import ColorInterp
@@ -28,7 +29,7 @@ def open_tiff(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     check_directories(path)
     folder = Folder(path.parent)
     sidecars = [other for other in folder.sharing(path.name) if other.name != path.name]
-    settings = {}
+    settings: dict[str, Any] = {}
     # GDAL opens a mask or overview sidecar with any driver, even one that points to a server.
     if any(_is_foreign(other) for other in sidecars):
         settings["GDAL_DISABLE_READDIR_ON_OPEN"] = "EMPTY_DIR"

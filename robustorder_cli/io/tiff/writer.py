@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import rasterio
-from rasterio.control import GroundControlPoint
 from rasterio.errors import NotGeoreferencedWarning
 
 from robustorder_cli.errors import OutputError
@@ -40,9 +39,7 @@ def write_tiff(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None
     with gdal(GDAL_PAM_ENABLED="NO"), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         if place := header.georeference:
-            points = [GroundControlPoint(row, column, *at) for column, row, *at in place.points]
-            grid = {"gcps": points} if points else {"transform": rasterio.Affine(*place.transform)}
-            profile |= {"crs": place.crs or rasterio.CRS(), **grid}
+            profile |= {"transform": rasterio.Affine(*place.transform), "crs": place.crs}
         with rasterio.open(path.absolute(), "w", **profile) as dataset:
             _describe(dataset, header)
             row = 0

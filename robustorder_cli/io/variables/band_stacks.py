@@ -8,8 +8,13 @@ from typing import Any
 import numpy as np
 
 from robustorder_cli.io.raw import Slices
-from robustorder_cli.io.variables.axes import names_bands
-from robustorder_cli.io.variables.conventions import FILLS, RANGES, are_wavelengths, numbers
+from robustorder_cli.io.variables.conventions import (
+    FILLS,
+    RANGES,
+    are_wavelengths,
+    names_bands,
+    numbers,
+)
 from robustorder_cli.io.variables.variable import Variable
 
 _NUMBERED = re.compile(r"(.*?\D)(\d{1,9}(?:\.\d{1,9})?)(?:_?nm)?")

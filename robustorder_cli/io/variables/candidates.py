@@ -13,8 +13,8 @@ from robustorder_cli.messages import flag
 # Arrays that accompany a cube and share its shape.
 _SECONDARY = re.compile(r"uncert|error|quality|flag|mask|varian|(^|_)(unc|err|std|sigma|qa)(_|$)")
 _LABELS = re.compile(r"label|class|truth|mask|(^|[_.])gt(_|\d|$)")
-# These are no cube even on their own.
-_COMPANION = re.compile(r"(.*_)?(uncertainty|unc|mask|flags|qa|quality)")
+# These are no cube even on their own. `obs` is EMIT's viewing geometry.
+_COMPANION = re.compile(r"(.*_)?(uncertainty|unc|mask|flags|qa|quality)|obs")
 # More values than this are measurements.
 MANY_LABELS = 256
 # In patches, neighbours agree beyond chance by more than this (Cohen's κ).
@@ -61,15 +61,11 @@ def choose(variables: Sequence[Variable], options: ReadOptions) -> Variable:
             f"choose one with {flag('variable')}"
         )
     if tied[0].rank == 3 and _COMPANION.fullmatch(tied[0].leaf):
-        raise companion_error(tied[0])
+        raise NotACubeError(
+            f"{tied[0].name} accompanies a cube, and is none; give the file with the image, "
+            f"or {flag('variable', tied[0].name)} to count it all the same"
+        )
     return tied[0]
-
-
-def companion_error(variable: Variable) -> NotACubeError:
-    return NotACubeError(
-        f"{variable.name} accompanies a cube, and is none; give the file with the image, "
-        f"or {flag('variable', variable.name)} to count it all the same"
-    )
 
 
 def _is_picture(variable: Variable) -> bool:
@@ -140,7 +136,7 @@ def holds_labels(variable: Variable, file_name: str = "") -> bool:
         return False
     # Photon counts and dark frames also have few values, but do not lie in patches.
     chance = shares @ shares
-    agreement = min(np.mean(each[1:] == each[:-1]) for each in (values, values.T))
+    agreement = np.mean([np.mean(each[1:] == each[:-1]) for each in (values, values.T)])
     # Where photons are rare they come singly, while the classes of scattered pixels do not.
     scattered = np.mean(values == 0) > 0.9 and np.mean(values == 1) < np.mean(values > 2)
     patchy = agreement - chance > PATCHY * (1 - chance)

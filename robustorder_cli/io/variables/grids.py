@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from robustorder_cli.io.cube import Cube, Georeference
-from robustorder_cli.io.variables.axes import ACROSS, DOWN
-from robustorder_cli.io.variables.conventions import numbers, text, unpacked
+from robustorder_cli.io.variables.conventions import ACROSS, DOWN, numbers, text, unpacked
 from robustorder_cli.io.variables.variable import Variable
 
 _WKT = ("crs_wkt", "spatial_ref", "esri_pe_string")

@@ -7,7 +7,7 @@ from pathlib import Path
 from robustorder_cli.errors import NotACubeError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.limits import check_shape
-from robustorder_cli.io.variables import axes, conventions, layout
+from robustorder_cli.io.variables import conventions, layout
 from robustorder_cli.io.variables.candidates import candidates, choose, holds_labels, labels_error
 from robustorder_cli.io.variables.grids import placed
 from robustorder_cli.io.variables.record import CUBE_NAME, recorded_cube
@@ -72,8 +72,8 @@ def interpret(
     if options.mask:
         image = conventions.described(arrange(variable, None, format), variable, others)
         return placed(image, variable, others)
-    size = axes.image_size(variable, others) if len(variable.shape) == 2 else None
-    named = axes.named_band_axis(variable)
+    size = conventions.image_size(variable, others) if len(variable.shape) == 2 else None
+    named = conventions.named_band_axis(variable)
     lengths = (len(values) for values, _ in conventions.wavelength_lists(variable, others))
     listed = next((length for length in lengths if length in variable.shape), options.bands)
     stated = named is not None or listed in variable.shape
@@ -85,7 +85,7 @@ def interpret(
         raise NotACubeError(
             f"the array is {shape_text(variable.shape)}, a single list of values; give a cube"
         )
-    if axes.is_map(variable) and not stated and options.band_axis is None:
+    if conventions.is_map(variable) and not stated and options.band_axis is None:
         raise NotACubeError(
             f"{variable.name} is an image of one band, not a cube; give the file with all bands"
         )
@@ -104,7 +104,7 @@ def interpret(
         )
     if size and cube.rows == size[0] * size[1]:
         by_column = format.startswith("MAT") or size[2] == "nrow"
-        cube = axes.as_image(cube, *size[:2], by_column=by_column, certain=size[2] == "nrow")
+        cube = conventions.as_image(cube, *size[:2], by_column=by_column, certain=size[2] == "nrow")
     cube = placed(conventions.described(cube, variable, others), variable, others)
     if size or options.band_axis is not None or cube.band_axis not in (named, usual):
         return cube

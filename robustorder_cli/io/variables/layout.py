@@ -6,17 +6,53 @@ A wrong band axis or interleave fits the file's size, and gives a confident, wro
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.raw import Slices
-from robustorder_cli.io.variables.cues import FEWEST_SLICES, Cues, cues_along, roughness, sample_of
 from robustorder_cli.io.variables.variable import Variable, arrange, checked_axis, shape_text
 from robustorder_cli.messages import Kind, flag
 
-# The fewest spectra that an estimate takes, and so the shortest axis that could hold the pixels.
-FEWEST_SPECTRA = 30
+# A matrix with this many spectra per band would have too few the other way round.
+TALL = 10
+# A sample has this many positions along each axis, as pairs of neighbours.
+SLICES = 24
+FEWEST_SLICES = 8
+# At most this many values are read for a sample.
+READ_VALUES = 1 << 22
+# An extreme that this share of the values hold is fill or saturation.
+PILED = 0.01
+# Measured on crops of real cubes: a smaller lead, in nats per value, can be chance.
+TIE, CLEAR = 0.08, 0.3
+# Land beside water gives a profile across the image, which can lead the true one by this much.
+SHORELINE = 0.6
+# Beyond this redundancy there is no noise, and rounding would decide.
+NOISE_FREE = 4
+
+
+class Cues(NamedTuple):
+    """Each is greater along the bands than across the image, nearly always."""
+
+    # The share of the variance that the mean spectrum explains.
+    profile: float
+    # ½ log(arithmetic / geometric mean) of the eigenvalues: how near the spectra are to low rank.
+    redundancy: float
+    # The same without each spectrum's own mean, so that mere repetition along the axis is none.
+    contrast: float
+
+    def rivals(self, other: "Cues") -> bool:
+        return sum(self) - sum(other) > TIE and self.contrast > other.contrast
+
+    def beats(self, other: "Cues", shoreline: float = SHORELINE) -> bool:
+        """Tell whether the lead is clear, and no cue speaks against it."""
+        return (
+            sum(self) - sum(other) > CLEAR
+            and self.contrast > other.contrast
+            and self.redundancy > other.redundancy - 2 * TIE
+            and self.profile > other.profile - shoreline
+        )
 
 
 def guessed(variable: Variable, usual: int, options: ReadOptions, format: str) -> Cube:
@@ -32,12 +68,18 @@ def guessed(variable: Variable, usual: int, options: ReadOptions, format: str) -
     own, taken = cues.pop(usual, None), f"took axis {usual} of {shape_text(shape)} as the bands"
     if own and all(own.beats(other) for other in cues.values()):
         return cube
-    rivals = [axis for axis, other in cues.items() if own is None or other.rivals(own)]
-    if not rivals:
+    # A matrix has one rank along both axes, so it is never turned, and less soon doubted.
+    doubts = Cues.rivals if variable.rank == 3 else Cues.beats
+    rivals = [axis for axis, other in cues.items() if own is None or doubts(other, own)]
+    if not rivals or (variable.rank < 3 and cube.rows * cube.columns > TALL * cube.bands):
         return cube.noted(Kind.GUESSED, f"{taken}; {flag('band_axis')} chooses another")
     best = max(rivals, key=lambda axis: sum(cues[axis]))
     others = [other for axis, other in (*cues.items(), (usual, own)) if other and axis != best]
-    if variable.rank == 3 and others and all(cues[best].beats(other) for other in others):
+    if (
+        variable.rank == 3
+        and others
+        and all(cues[best].beats(other, shoreline=CLEAR) for other in others)
+    ):
         return arrange(variable, best, format).noted(
             Kind.GUESSED,
             f"took axis {best} of {shape_text(shape)} as the bands, because the values look like "
@@ -80,7 +122,7 @@ def oriented(cube: Cube, options: ReadOptions) -> Cube:
         )
 
     turned = arrange(Variable("", shape, cube.dtype, get), axis, cube.format)
-    shared = {
+    shared: dict[str, Any] = {
         name: np.full(turned.bands, values[0])
         for name in ("gain", "offset")
         if (values := getattr(cube, name)) is not None and (values == values[0]).all()
@@ -104,25 +146,97 @@ def _doubted(cube: Cube, taken: str, better: int) -> Cube:
 
 def _cues_by_axis(cube: Cube, shape: tuple[int, ...], axes: Sequence[int]) -> dict[int, Cues]:
     """Return the cues along each of these stored axes that is long enough to hold bands."""
-    sample = sample_of(cube)
     # The stored axes behind the sample's rows, columns and bands, without those of length one.
     stored = [axis for axis, size in enumerate(shape) if size > 1 and axis != cube.band_axis]
     stored.append(cube.band_axis or 0)
-    if cube.bands == 1 or len(stored) < 2:
-        return {}
-    sample = sample.reshape([size for size in sample.shape if size > 1])
     long = {axis: at for at, axis in enumerate(stored) if shape[axis] >= FEWEST_SLICES}
-    if sample.ndim != len(stored) or not long:
+    if cube.bands == 1 or len(stored) < 2 or not long:
         return {}
-    if sample.ndim == 2 and cube.bands < FEWEST_SPECTRA:
-        long = {axis: at for axis, at in long.items() if axis == cube.band_axis}
-    count = min((sample.shape[at] for at in long.values()), default=0)
+    sample = sample_of(cube).squeeze()
+    count = min(sample.shape[at] for at in long.values())
     cues = {axis: cues_along(sample, at, count) for axis, at in long.items() if axis in axes}
     if sample.ndim == 2:
-        # A matrix has one rank along both axes, so smoothness takes its place.
-        smooth = {axis: -math.log(roughness(sample, long[axis])) / 2 for axis in cues}
-        return {axis: Cues(cues[axis].profile, smooth[axis], smooth[axis]) for axis in cues}
+        # Smoothness takes the place of rank, and counts only where the profile agrees.
+        smooth = {axis: -math.log(roughness(sample, long[axis])) for axis in cues}
+        return {axis: Cues(0, smooth[axis], cues[axis].profile) for axis in cues}
     if len(long) < sample.ndim:
         # A few frames are nearly a matrix, whose fixed pattern can pass for a spectrum.
         return {axis: Cues(0, each.redundancy, each.redundancy) for axis, each in cues.items()}
     return cues
+
+
+def _pairs(size: int, count: int = SLICES) -> np.ndarray:
+    """Return indices of pairs of neighbours, spread over an axis."""
+    if size == 1:
+        return np.zeros(1, int)
+    pairs = min(size, count) // 2
+    firsts = 2 * ((np.arange(pairs) + 0.5) * (size // 2) / pairs).astype(int)
+    return (firsts[:, None] + [0, 1]).ravel()
+
+
+def _middle(size: int, length: int, grain: int = 1) -> slice:
+    start = max(0, size - length) // 2 // grain * grain
+    return slice(start, min(size, start + length))
+
+
+def sample_of(cube: Cube) -> np.ndarray:
+    """Return a few rows × columns × bands from all over the cube, with NaN for no data."""
+    pixels = max(READ_VALUES // cube.bands, FEWEST_SLICES**2)
+    height, width = cube.chunk or (1, cube.columns)
+    rows, columns = [slice(0, cube.rows)], [slice(0, cube.columns)]
+    if cube.rows * cube.columns > pixels:
+        length = max(SLICES, pixels // SLICES)
+        if height == 1:
+            rows = [slice(at, at + 2) for at in _pairs(cube.rows)[::2]] if cube.rows > 1 else rows
+            columns = [_middle(cube.columns, length)]
+        elif width == 1 < cube.columns:
+            rows = [_middle(cube.rows, length)]
+            columns = [slice(at, at + 2) for at in _pairs(cube.columns)[::2]]
+        else:
+            # Scattered reads would decompress most of the file.
+            side = int(pixels**0.5)
+            rows, columns = [_middle(cube.rows, side, height)], [_middle(cube.columns, side, width)]
+
+    def thinned(row: slice, column: slice) -> np.ndarray:
+        values = cube.read(row, column)
+        return values[np.ix_(*map(_pairs, values.shape))]
+
+    stored = np.vstack([np.hstack([thinned(row, column) for column in columns]) for row in rows])
+    with np.errstate(all="ignore"):
+        values = stored.real.astype(float)
+        values[~np.isfinite(values) | np.isin(values, cube.fill)] = np.nan
+        for extreme in (np.fmin, np.fmax):
+            if (piled := values == extreme.reduce(values, axis=None)).mean() > PILED:
+                values[piled] = np.nan
+        return values / np.fmax.reduce(np.abs(values), axis=None)
+
+
+def cues_along(sample: np.ndarray, axis: int, count: int) -> Cues:
+    """Take `count` positions along an axis as bands. Only cues of one count can be compared."""
+    unfolded = np.moveaxis(sample, axis, 0).reshape(sample.shape[axis], -1)
+    bands = unfolded[_pairs(len(unfolded), count)]
+    # Constant bands say nothing, and nor do the copied rows of an enlarged image.
+    new = np.diff(np.nan_to_num(bands), axis=0, prepend=np.inf).any(axis=1)
+    bands = np.ma.masked_invalid(bands[new & (np.fmax.reduce(bands, 1) > np.fmin.reduce(bands, 1))])
+    if len(bands) < FEWEST_SLICES // 2:
+        return Cues(0, 0, 0)
+    return Cues(
+        float(bands.mean(axis=1).var() / bands.var()),
+        _redundancy((bands - bands.mean()).filled(0)),
+        _redundancy((bands - bands.mean(axis=0)).filled(0)),
+    )
+
+
+def _redundancy(bands: np.ndarray) -> float:
+    # The upper half only: interpolated pixels make the smallest vanish.
+    values = np.linalg.eigvalsh(bands @ bands.T)[len(bands) // 2 :]
+    if not values.mean() > 0:
+        return 0
+    return min(NOISE_FREE, float(-np.log(np.maximum(values / values.mean(), 1e-9)).mean() / 2))
+
+
+def roughness(sample: np.ndarray, axis: int) -> float:
+    """Return the usual step between neighbours along an axis, over the spread of all values."""
+    values = np.ma.masked_invalid(np.moveaxis(sample, axis, 0))
+    steps = np.abs(values[:-1:2] - values[1::2]).compressed()
+    return float(np.median(steps[steps > 0]) / values.std()) if steps.any() else 1
