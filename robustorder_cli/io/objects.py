@@ -27,6 +27,8 @@ from robustorder_cli.messages import Kind
 
 # Readers that add nothing to their file, whose own reader also knows its sidecars and faults.
 _PLAIN_SPECTRAL = ("BilFile", "BipFile", "BsqFile")
+# xarray moves these from the attributes to the encoding when it applies them.
+_PACKING = {"scale_factor", "add_offset", "scales", "offsets"}
 
 
 def _is(item: object, library: str, *classes: str) -> bool:
@@ -36,13 +38,14 @@ def _is(item: object, library: str, *classes: str) -> bool:
 
 def file_of(item: Any) -> Path | None:
     """Return the local file that an object was opened from."""
-    name = getattr(item, "filename", None)
     if _is(item, "rasterio", "DatasetBase"):
         name = item.name
     elif _is(item, "h5py", "HLObject"):
         name = item.file.filename if item else None
     elif _is(item, "xarray", "DataArray", "Dataset"):
         name = item.encoding.get("source")
+    else:
+        name = getattr(item, "filename", None)
     is_file = isinstance(name, str | Path) and os.path.isfile(name)  # noqa: PTH113 (never raises)
     return Path(str(name)) if is_file else None
 
@@ -149,7 +152,7 @@ def _xarray(item: Any, path: Path | None, options: ReadOptions) -> Cube:
 def _xarray_variable(name: str, stored: Any) -> Variable:
     attributes = {str(key).lower(): value for key, value in stored.attrs.items()}
     attributes.setdefault("grid_mapping", stored.encoding.get("grid_mapping", "spatial_ref"))
-    if stored.encoding.keys() & {"scale_factor", "add_offset"}:
+    if stored.encoding.keys() & _PACKING:
         # The values are unpacked, and these still describe the packed ones.
         attributes = {key: value for key, value in attributes.items() if key not in RANGES}
     grain = stored.chunks and tuple(max(sizes) for sizes in stored.chunks)
@@ -168,7 +171,7 @@ def _with_source(cube: Cube, array: Any, path: Path) -> Cube:
             return cube
         names = ["bad_bands"] if cube.bad_bands is None else []
         names += ["wavelengths", "fwhm"] if numbered or cube.wavelengths is None else []
-        names += ["gain", "offset"] if numbered and "scale_factor" not in array.encoding else []
+        names += ["gain", "offset"] if numbered and not array.encoding.keys() & _PACKING else []
         lists = {name: getattr(file, name) for name in names}
         taken = {name: each[bands.astype(int)] for name, each in lists.items() if each is not None}
         if "wavelengths" in taken:

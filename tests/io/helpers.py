@@ -5,9 +5,10 @@ import warnings
 import h5py
 import numpy as np
 import rasterio
+from scipy.ndimage import gaussian_filter
 
 from robustorder_cli.io.reading import open_cube
-from robustorder_cli.messages import worded
+from robustorder_cli.messages import Kind, worded
 
 ROWS, COLUMNS, BANDS = 9, 12, 14
 WAVELENGTHS = 400.5 + 10 * np.arange(BANDS)
@@ -151,3 +152,26 @@ def save_netcdf3(path, *, growing=False, version=1):
         cube[:] = CUBE.transpose(2, 0, 1)
         cube.scale_factor = 0.5
     return path
+
+
+def scene(rows=36, columns=28, bands=40, sources=4, noise=0.004, seed=0):
+    """Return smooth spectra in shares that vary smoothly over the image, with white noise."""
+    rng, at = np.random.default_rng(seed), np.linspace(0, 1, bands)
+    centres = rng.random((sources, 5, 1))
+    spectra = 0.1 + 0.2 * np.exp(-(((at - centres) / 0.12) ** 2)).sum(axis=1)
+    fields = gaussian_filter(rng.normal(size=(rows, columns, sources)), (1.5, 1.5, 0))
+    shares = np.exp(1.5 * fields / fields.std())
+    clean = shares / shares.sum(axis=2, keepdims=True) @ spectra
+    return clean + noise * rng.normal(size=clean.shape)
+
+
+SCENE = (scene() * 1e4).round().astype("<i2")
+SCENE.flags.writeable = False
+CENTRES = np.linspace(400, 2350, 40)
+PLACE = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}
+
+
+def doubts(cube):
+    """Return what the cube's notes say against trusting it, as the terminal words it."""
+    notes = [note for note in cube.notes if note.kind is Kind.UNRELIABLE]
+    return " ".join(worded(note.message, in_terminal=True) for note in notes)

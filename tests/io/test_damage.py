@@ -33,6 +33,9 @@ WRITERS = {
     "v73.mat": lambda path: helpers.save_mat73(path, {"x": CUBE}),
     "x.h5": lambda path: helpers.save_hdf5(path, {"x": CUBE, "wavelength": WAVELENGTHS}),
     "x.nc": helpers.save_netcdf3,
+    "v4.mat": lambda path: savemat(
+        path, {"x": CUBE.reshape(-1, 14, order="F"), "nRow": 9, "nCol": 12}, format="4"
+    ),
     "x.tif": helpers.save_tiff,
     "lzw.tif": lambda path: helpers.save_tiff(path, compress="lzw", nodata=0, interleave="band"),
 }

@@ -47,7 +47,7 @@ def checked_layout(
         better = after.beats(before) and (plain or after.profile > before.profile)
         if layout.shape == (cube.columns, cube.rows, cube.bands) != stated.shape:
             # Unless the bands lie within the lines, swapped sizes leave the spectra whole.
-            better = (better and stated.interleave == "bil") or _joins_rows(other, own)
+            better = (after.beats(before) and stated.interleave == "bil") or _joins_rows(other, own)
         if better:
             leads[advice] = lead
     if not leads:

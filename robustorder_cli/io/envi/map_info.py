@@ -67,7 +67,8 @@ def map_entries(place: Georeference) -> dict[str, str]:
     wkt, code = _describe(place.crs) if place.crs else ("", 0)
     name, details = "Arbitrary", []
     if code == _WGS84:
-        name, details = "Geographic Lat/Lon", ["WGS-84", "units=Degrees"]
+        # In ENVI's dialect, GDAL would no longer recognise it.
+        name, details, wkt = "Geographic Lat/Lon", ["WGS-84", "units=Degrees"], ""
     for half, base in (("North", _UTM_NORTH), ("South", _UTM_SOUTH)):
         if code - base in _UTM_ZONES:
             name, details = "UTM", [str(code - base), half, "WGS-84", "units=Meters"]

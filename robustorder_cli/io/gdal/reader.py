@@ -13,22 +13,21 @@ from xml.etree import ElementTree
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.envi.metadata import with_header_beside
-from robustorder_cli.io.envi.pairs import recognise
+from robustorder_cli.io.envi.pairs import Folder, recognise
 from robustorder_cli.io.envi.reader import open_envi
 from robustorder_cli.io.formats import ENVI, TIFF, FileFormat, identify
 from robustorder_cli.io.gdal.dataset import dataset_cube
 from robustorder_cli.io.gdal.environment import gdal, open_raster
-from robustorder_cli.io.limits import MAX_HEADER_BYTES, MIB, check_expansion, check_tree
+from robustorder_cli.io.limits import MAX_BANDS, MAX_HEADER_BYTES, MIB, check_expansion, check_tree
 from robustorder_cli.io.raw import cut_short
 from robustorder_cli.io.signatures import read_head
 from robustorder_cli.io.variables.layout import oriented
 
 CONVERT = "only local files are read, so convert it with `gdal_translate -of GTiff`"
-# What in a label hands the values to another driver. PCIDSK's channels link by a path.
-_DELEGATES = {
-    "PDS": rb"COMPRESSED_FILE", "ISIS3": rb"GeoTIFF", "ERS": rb"Translated",
-    "PCIDSK": rb"LNK +\d|://",
-}  # fmt: skip
+# What in a label hands the values to another driver.
+_DELEGATES = {"PDS": rb"|COMPRESSED_FILE", "ISIS3": rb"|GeoTIFF", "ERS": rb"|Translated"}
+# In PCIDSK's header: the first block of values and their number, and the same of its channels.
+_PCI = ((304, 320), (320, 336), (336, 352), (376, 384))
 # What a VRT may hold, in lower case. GDAL takes an attribute and an element alike.
 _VRT_PARTS = re.compile(
     r"vrtdataset|raster[xy]size|srs|dataaxistosrsaxismapping|coordinateepoch|geotransform|maskband"
@@ -71,24 +70,41 @@ def _whole(path: Path, found: FileFormat, files: dict, depth: int) -> str:
     if found is ENVI:
         with ExitStack() as stack:
             path = open_envi(path, ReadOptions(mask=True), stack).files[1]
-    with path.open("rb") as file:
-        linking = rb"(?i)[/\\]vsi\w+[/\\?]|" + _DELEGATES.get(found.driver, rb"(?!)")
-        if found not in (ENVI, TIFF) and re.search(linking, file.read(MIB)):
-            raise InputError(f"{path.name} links to another raster, and {CONVERT}")
-    for sidecar in (Path(f"{path}.{end}") for end in ("ovr", "msk", "OVR", "MSK")):
-        if sidecar.is_file() and identify(sidecar, read_head(sidecar)) is not TIFF:
-            raise InputError(f"the sidecar {sidecar.name} is no TIFF; remove it")
-        if sidecar.is_file():
+    elif found is not TIFF:
+        _check_label(path, found.driver)
+    for sidecar in Folder(path.parent).sharing(path.name):
+        if sidecar != path and sidecar.suffix.lower() in (".ovr", ".msk"):
+            if identify(sidecar, read_head(sidecar)) is not TIFF:
+                raise InputError(f"the sidecar {sidecar.name} is no TIFF; remove it")
             _vetted(sidecar, files, depth)
     # Without this setting, GDAL pads a short raw file with zeros.
     with gdal(GDAL_ONE_BIG_READ="NO"), open_raster(path, found.driver) as dataset:
         if dataset.tags(ns="OVERVIEWS"):
             raise InputError(f"{path.name} names another file for its overviews, and {CONVERT}")
         for name in dataset.files:
-            files.setdefault(_local(name, Path()), None)
+            files.setdefault(file := _local(name, Path()), None)
+            # PCIDSK can keep each band in a numbered file, and pads those even so.
+            if found.driver == "PCIDSK" and file.suffix[1:].isdigit():
+                _check_size(file, dataset.height * dataset.width * _item_size(dataset.dtypes[0]))
         for row in (0, dataset.height - 1):
             dataset.read(dataset.count, window=((row, row + 1), (0, dataset.width)))
     return str(path)
+
+
+def _check_label(path: Path, driver: str) -> None:
+    with path.open("rb") as file:
+        label = file.read(MIB)
+        links = [re.search(rb"(?i)[/\\]vsi\w+[/\\?]" + _DELEGATES.get(driver, b""), label)]
+        if driver == "PCIDSK":
+            fields = (re.sub(rb"\D", b"", label[first:end]) for first, end in _PCI)
+            start, blocks, first, channels = (int(field or 1) for field in fields)
+            _check_size(path, 512 * (start - 1 + blocks) if blocks else 0)
+            # A channel can name a file, and from byte 250 a window in it.
+            file.seek(512 * max(0, first - 1))
+            headers = (file.read(1024) for _ in range(min(channels, MAX_BANDS)))
+            links += [re.match(rb"(?s).{64}LNK|.{250} {0,7}\d", header) for header in headers]
+    if any(links):
+        raise InputError(f"{path.name} links to another raster, and {CONVERT}")
 
 
 def _local(name: str, folder: Path) -> Path:
@@ -102,6 +118,8 @@ def _local(name: str, folder: Path) -> Path:
 def _rewritten(path: Path, found: FileFormat, files: dict, depth: int) -> str:
     """Return a VRT's text with each source checked, named in full, and tied to its driver."""
     root = ElementTree.parse(path).getroot()
+    for source in root.iterfind(".//Overview/SourceFilename"):
+        _local(source.text or "", path.parent)
     for element in root.iter():
         for child in list(element):
             if _VRT_UNUSED.fullmatch(child.tag) or child.get("domain") not in (None, "IMAGERY"):
@@ -129,8 +147,7 @@ def _rewritten(path: Path, found: FileFormat, files: dict, depth: int) -> str:
 
 
 def _check_raw_band(band: ElementTree.Element, root: ElementTree.Element, file: Path) -> None:
-    kind = band.get("dataType", "Byte")
-    size = int(re.sub(r"\D", "", kind) or 8) // 8 * (2 if kind.startswith("C") else 1)
+    size = _item_size(band.get("dataType", "Byte"))
     try:
         width, height = int(root.get("rasterXSize", "")), int(root.get("rasterYSize", ""))
         pixel = int(band.findtext("PixelOffset") or size)
@@ -138,6 +155,13 @@ def _check_raw_band(band: ElementTree.Element, root: ElementTree.Element, file: 
         end = int(band.findtext("ImageOffset") or 0) + size
     except ValueError:
         raise InputError("the VRT's sizes or offsets are no whole numbers; correct them") from None
-    end += max(0, (width - 1) * pixel) + max(0, (height - 1) * line)
+    _check_size(file, end + max(0, (width - 1) * pixel) + max(0, (height - 1) * line))
+
+
+def _item_size(kind: str) -> int:
+    return int(re.sub(r"\D", "", kind) or 8) // 8 * (2 if kind.startswith("C") else 1)
+
+
+def _check_size(file: Path, end: int) -> None:
     if end > file.stat().st_size:
         raise cut_short(end - file.stat().st_size, file.name)

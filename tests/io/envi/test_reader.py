@@ -238,9 +238,8 @@ def test_a_tiff_with_an_envi_header(tmp_path, name):
 
 
 def test_options_without_effect_are_noted(tmp_path):
-    cube = assert_holds(save_envi(tmp_path), variable="a", band_axis=0)
+    cube = assert_holds(save_envi(tmp_path), variable="a", band_axis=1)
     assert has_note(cube, "--variable has no effect")
-    assert has_note(cube, "--band-axis has no effect")
 
 
 def test_a_huge_header_is_refused(tmp_path):

@@ -9,7 +9,6 @@ from tests.io.helpers import (
     CUBE,
     WAVELENGTHS,
     assert_holds,
-    has_note,
     save_hdf5,
     save_netcdf3,
 )
@@ -122,7 +121,7 @@ def test_pace(path):
 @pytest.mark.parametrize(("growing", "version"), [(False, 1), (True, 2)])
 def test_classic_netcdf(tmp_path, growing, version):
     cube = assert_holds(save_netcdf3(tmp_path / "x.nc", growing=growing, version=version))
-    assert has_note(cube, "named band")
+    assert (cube.band_axis, cube.notes) == (0, ())
     assert (cube.gain[0], cube.georeference.transform) == (0.5, (10, 0, -5, 0, -10, 5))
     np.testing.assert_array_equal(cube.wavelengths, WAVELENGTHS)
 

@@ -132,3 +132,19 @@ def test_a_wrong_checksum_is_found(tmp_path):
     path.write_bytes(path.read_bytes()[:-2] + b"??")
     with pytest.raises(InputError, match="damaged"):
         open_cube(path)
+
+
+@pytest.mark.parametrize("factor", [1, 1.0, 1 + 2j])
+def test_version_4(tmp_path, factor):
+    matrix = CUBE.reshape(-1, BANDS, order="F").T * factor
+    savemat(
+        tmp_path / "x.mat", {"about": "text", "Y": matrix, "nRow": 9.0, "nCol": 12.0}, format="4"
+    )
+    assert assert_holds(tmp_path / "x.mat", CUBE * factor).format == "MAT v4"
+
+
+def test_version_4_from_a_big_endian_machine(tmp_path):
+    spectra = CUBE.reshape(-1, BANDS)
+    head = np.array([1000, *spectra.shape, 0, 2], ">i4").tobytes() + b"x\0"
+    (tmp_path / "x").write_bytes(head + spectra.T.astype(">f8").tobytes())
+    assert_holds(tmp_path / "x", spectra[:, None])

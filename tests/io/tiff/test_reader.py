@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pytest
 from rasterio.enums import ColorInterp
@@ -67,7 +69,7 @@ def test_pages_are_bands(path, monkeypatch):
     monkeypatch.setattr(pages, "MAX_OPEN_PAGES", 5)
     cube = assert_holds(save_pages(path, [LABELS[:3], *CUBE.transpose(2, 0, 1)]))
     assert has_note(cube, "left out 1")
-    assert has_note(cube, "14 pages")
+    assert has_note(cube, "axis 0 of 14 × 9 × 12")
 
 
 def test_pages_that_are_rows(path):
@@ -86,3 +88,30 @@ def test_lost_pages_are_noticed(path):
         path.write_bytes(content[:length])
         with pytest.raises(InputError, match="cut short"):
             open_cube(path)
+
+
+def save_imagej(path, description, order="<"):
+    """Write one directory, and then all the planes, as ImageJ does for a large stack."""
+    text = f"ImageJ=1.54\n{description}\n\0".encode()
+    start = 8 + 2 + 7 * 12 + 4
+    tags = [(256, 4, 1, 12), (257, 4, 1, 9), (258, 4, 1, 16), (262, 4, 1, 1)]
+    tags += [(270, 2, len(text), start), (273, 4, 1, start + len(text)), (279, 4, 1, 216)]
+    head = (b"II" if order == "<" else b"MM") + struct.pack(f"{order}HIH", 42, 8, len(tags))
+    entries = b"".join(struct.pack(f"{order}HHII", *tag) for tag in tags)
+    planes = CUBE.transpose(2, 0, 1).astype(f"{order}u2").tobytes()
+    path.write_bytes(head + entries + bytes(4) + text + planes)
+    return path
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_an_imagej_stack_with_one_directory(path, order):
+    assert assert_holds(save_imagej(path, "images=14\nslices=14", order)).format == "ImageJ stack"
+
+
+@pytest.mark.parametrize(
+    ("description", "words"),
+    [("images=15", "216 bytes fewer"), ("images=14\nchannels=7\nframes=2", "7 channels and 2")],
+)
+def test_an_imagej_stack_that_is_no_whole_cube(path, description, words):
+    with pytest.raises(InputError, match=words):
+        open_cube(save_imagej(path, description))

@@ -1,0 +1,184 @@
+"""Which way round a cube is read, and what is said when the values disagree."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy.ndimage import zoom
+
+from robustorder_cli import estimate, simulate
+from robustorder_cli.errors import InputError
+from robustorder_cli.io.arrays import array_cube
+from robustorder_cli.io.reading import open_cube
+from robustorder_cli.io.variables import layout
+from tests.io.helpers import (
+    AXES,
+    SCENE,
+    assert_holds,
+    doubts,
+    envi_text,
+    has_note,
+    load,
+    save_envi,
+    save_hdf5,
+    save_lan,
+    save_pages,
+    save_tiff,
+    scene,
+)
+
+
+def saved(tmp_path, values):
+    np.save(tmp_path / "x.npy", values)
+    return tmp_path / "x.npy"
+
+
+@pytest.mark.parametrize("fill", [None, 0, -9999, np.nan])
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_the_values_show_the_band_axis_of_a_bare_array(tmp_path, axis, fill):
+    values = SCENE.astype("f4")
+    if fill is not None:
+        values[:8], values[:, :5], values[..., 9] = fill, fill, fill
+    cube = assert_holds(saved(tmp_path, np.moveaxis(values, 2, axis)), values)
+    assert (cube.band_axis, doubts(cube), bool(cube.notes)) == (axis, "", axis != 2)
+
+
+@pytest.mark.parametrize("storage", ["C", "F", "chunked"])
+def test_a_large_array_is_judged_from_a_part(tmp_path, monkeypatch, storage):
+    monkeypatch.setattr(layout, "READ_VALUES", 60_000)
+    values, sizes = np.moveaxis(scene(90, 80, 50), 2, 0), []
+
+    class Counted:
+        shape, dtype, chunks = values.shape, values.dtype, (10, 20, 20)
+
+        def __getitem__(self, window):
+            sizes.append(values[window].size)
+            return values[window]
+
+    array = Counted() if storage == "chunked" else np.asarray(values, order=storage)
+    assert array_cube(array).band_axis == 0
+    assert sum(sizes) <= 60_000
+
+
+def test_a_guess_that_the_values_cannot_confirm_is_noted(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(30, 20, 40))
+    cube = assert_holds(saved(tmp_path, noise), noise)
+    assert has_note(cube, "took axis 2 of 30 × 20 × 40")
+    assert not doubts(cube)
+    assert array_cube(noise).notes == ()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        SCENE[:12, :12].repeat(3, axis=0).repeat(2, axis=1),
+        zoom(SCENE[:20, :20], (2, 2, 1), order=1),
+        SCENE * np.linspace(0.2, 1, 28)[:, None],
+        (SCENE - SCENE.mean(axis=(0, 1))) / SCENE.std(axis=(0, 1)),
+        SCENE[:1, :1] + np.random.default_rng(0).normal(0, 20, SCENE.shape),
+        SCENE[:3],
+        simulate(model="paper", texture="t2", bands=30, rows=20, columns=24).cube,
+    ],
+    ids=["copied", "interpolated", "shaded", "standardised", "panel", "thin", "paper"],
+)
+def test_unusual_cubes_are_neither_turned_nor_doubted(tmp_path, values):
+    values = values.astype("f4")
+    for path in (saved(tmp_path, values), save_envi(tmp_path, values)):
+        assert not doubts(assert_holds(path, values))
+
+
+def test_a_matrix_of_fewer_spectra_than_bands_is_doubted(tmp_path):
+    spectra = np.random.default_rng(0).permutation(scene(8, 8, 200).reshape(64, 200))
+    assert "--band-axis 1" in doubts(load(saved(tmp_path, spectra))[0])
+    assert not estimate(spectra.T).reliable
+    assert estimate(saved(tmp_path, spectra.T), wavelengths=np.arange(400, 600)).order == 4
+
+
+def test_a_page_for_each_row(tmp_path):
+    assert assert_holds(save_pages(tmp_path / "x.tif", SCENE), SCENE).band_axis == 2
+
+
+@pytest.mark.parametrize(
+    ("save", "words"),
+    [
+        (lambda folder, values: save_tiff(folder / "x.tif", values), "--band-axis 2 or"),
+        (lambda folder, values: save_tiff(folder / "x.img", values, driver="HFA"), "axis 2"),
+        (lambda folder, values: save_lan(folder / "x.lan", values), "axis 2"),
+        (lambda folder, values: save_envi(folder, values, "bsq"), "check the header"),
+    ],
+)
+def test_a_sideways_raster_is_doubted_until_its_axis_is_given(tmp_path, save, words):
+    path = save(tmp_path, SCENE.transpose(1, 2, 0))
+    assert words in doubts(load(path)[0])
+    assert estimate(path).reliable is False
+    assert not doubts(assert_holds(path, SCENE, band_axis=2))
+    assert load(path, band_axis=0)[0].notes == ()
+    with pytest.raises(InputError, match="band_axis=3"):
+        open_cube(path, band_axis=3)
+
+
+def test_an_axis_given_against_both_the_file_and_the_values_is_doubted(tmp_path):
+    assert "along axis 0" in doubts(load(save_tiff(tmp_path / "x.tif", SCENE), band_axis=-1)[0])
+
+
+def test_named_dimensions_are_followed_and_then_checked(tmp_path):
+    labels = {"c": {"DIMENSION_LABELS": ["band", "y", "x"]}}
+    cube, _ = load(save_hdf5(tmp_path / "x.h5", {"c": SCENE}, labels))
+    assert cube.band_axis == 0
+    assert "the dimension 'band'" in doubts(cube)
+
+
+@pytest.mark.parametrize(("true", "stated"), permutations(AXES, 2))
+def test_a_wrong_interleave_is_named(tmp_path, true, stated):
+    header = save_envi(tmp_path, SCENE, true)
+    assert load(header)[0].notes == ()
+    header.write_text(envi_text(SCENE, stated))
+    assert f"`interleave = {true}`" in doubts(load(header)[0])
+
+
+@pytest.mark.parametrize("interleave", AXES)
+@pytest.mark.parametrize(
+    ("stated", "words"),
+    [
+        (SCENE.swapaxes(0, 1), "`lines` and `samples` swapped"),
+        (SCENE.swapaxes(1, 2), "`samples` and `bands` swapped"),
+    ],
+)
+def test_swapped_sizes_are_named(tmp_path, interleave, stated, words):
+    save_envi(tmp_path, SCENE, interleave).write_text(envi_text(stated, interleave))
+    assert words in doubts(load(tmp_path / "x.hdr")[0])
+
+
+@pytest.mark.parametrize("shape", [(48, 24), (24, 48)])
+def test_swapped_sizes_of_which_one_is_twice_the_other(tmp_path, shape):
+    values = scene(*shape).astype("f4")
+    save_envi(tmp_path, values).write_text(envi_text(values.swapaxes(0, 1)))
+    assert "`lines` and `samples` swapped" in doubts(load(tmp_path / "x.hdr")[0])
+
+
+@pytest.mark.parametrize(
+    ("stated", "words"),
+    [
+        (SCENE[:, 1:].astype("f4"), "`samples = 28`"),
+        (SCENE[..., 3:].astype("f4"), "`bands = 40`"),
+        (SCENE, "float32"),
+    ],
+)
+def test_a_file_that_is_too_long_for_a_reason(tmp_path, stated, words):
+    save_envi(tmp_path, scene().astype("f4")).write_text(envi_text(stated))
+    assert words in doubts(load(tmp_path / "x.hdr")[0])
+
+
+def test_real_images_as_stored_and_with_their_bands_on_each_axis(data_dir, tmp_path):
+    files = [*(data_dir / "scenes").iterdir(), *(data_dir / "formats").glob("*.*")]
+    tried = 0
+    for path in (path for path in files if path.suffix in (".mat", ".hdr", ".tif", ".h5")):
+        stored, values = load(path)
+        assert not doubts(stored), path
+        if stored.is_image and values.any():
+            tried += 1
+            for axis in range(3):
+                cube = array_cube(np.moveaxis(values, 2, axis))
+                assert cube.band_axis == axis or "axis" in doubts(cube), (path, axis)
+            assert cube.notes == (), path
+    assert tried >= 12
