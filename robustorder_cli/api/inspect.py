@@ -55,6 +55,7 @@ def _stored(cube: Cube) -> dict[str, Any]:
         "dtype": cube.dtype.name,
         "wavelengths": numbers(cube.wavelengths),
         "wavelength_unit": None if cube.wavelengths is None else cube.wavelength_unit,
+        "fwhm": numbers(cube.fwhm),
         "georeference": place and {"transform": list(place.transform), "crs": place.crs},
         "fill": [float(value) for value in cube.fill if math.isfinite(value)],
         "gain": numbers(cube.gain),

@@ -26,7 +26,7 @@ from robustorder_cli.io.variables.layout import oriented
 CONVERT = "only local files are read, so convert it with `gdal_translate -of GTiff`"
 # What in a label hands the values to another driver.
 _DELEGATES = {"PDS": rb"|COMPRESSED_FILE", "ISIS3": rb"|GeoTIFF", "ERS": rb"|Translated"}
-# In PCIDSK's header: the first block of values and their number, and the same of its channels.
+# In PCIDSK's header: its first block of values and how many, and the same of its channels.
 _PCI = ((304, 320), (320, 336), (336, 352), (376, 384))
 # What a VRT may hold, in lower case. GDAL takes an attribute and an element alike.
 _VRT_PARTS = re.compile(
@@ -45,9 +45,8 @@ def open_gdal(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     files: dict[Path, tuple[str, FileFormat] | None] = {}
     with gdal():
         name, found = _vetted(path.absolute(), files, 0)
-        cube = dataset_cube(
-            stack.enter_context(open_raster(name, found.driver)), options, found.name
-        )
+        dataset = stack.enter_context(open_raster(name, found.driver))
+        cube = dataset_cube(dataset, options, found.name)
     size = cube.rows * cube.columns * cube.bands * cube.dtype.itemsize
     check_expansion(size, sum(file.stat().st_size for file in files))
     return oriented(with_header_beside(replace(cube, files=tuple(files)), path), options)
@@ -102,7 +101,7 @@ def _check_label(path: Path, driver: str) -> None:
             # A channel can name a file, and from byte 250 a window in it.
             file.seek(512 * max(0, first - 1))
             headers = (file.read(1024) for _ in range(min(channels, MAX_BANDS)))
-            links += [re.match(rb"(?s).{64}LNK|.{250} {0,7}\d", header) for header in headers]
+            links += [re.match(rb"(?s).{64}(LNK|(?!/SIS=| ).{186} {0,7}\d)", h) for h in headers]
     if any(links):
         raise InputError(f"{path.name} links to another raster, and {CONVERT}")
 
@@ -112,7 +111,7 @@ def _local(name: str, folder: Path) -> Path:
     for path in (folder / name, Path(name).absolute()):
         if not re.search(r"^/vsi|://|[?<]", name) and path.is_file():
             return path
-    raise InputError(f"it refers to {name}, which is no local file; restore that, or as {CONVERT}")
+    raise InputError(f"it refers to {name}, which is missing or no local file; {CONVERT}")
 
 
 def _rewritten(path: Path, found: FileFormat, files: dict, depth: int) -> str:
@@ -124,11 +123,13 @@ def _rewritten(path: Path, found: FileFormat, files: dict, depth: int) -> str:
         for child in list(element):
             if _VRT_UNUSED.fullmatch(child.tag) or child.get("domain") not in (None, "IMAGERY"):
                 element.remove(child)
-        for key in (
-            element.tag,
-            *(f"{key}=" if "name" in key.lower() else key for key in element.attrib),
-        ):
-            if not _VRT_PARTS.fullmatch(key.lower()):
+        for key in (element.tag, *element.attrib):
+            # A name given as an attribute would escape the checks below.
+            if (
+                not _VRT_PARTS.fullmatch(key.lower())
+                or ("name" in key.lower()
+                and key in element.attrib)
+            ):
                 what = "Python code" if re.search("(?i)language|code", key) else key
                 raise InputError(f"the VRT holds {what}, which is not followed: {CONVERT}")
     for parent in root.iter():
@@ -141,8 +142,9 @@ def _rewritten(path: Path, found: FileFormat, files: dict, depth: int) -> str:
             else:
                 name, inner = _vetted(file, files, depth)
                 source.text = name if inner is found else f"vrt://{name}?if={inner.driver}"
-    if len(text := ElementTree.tostring(root, "unicode")) > MAX_HEADER_BYTES:
-        raise InputError(f"the VRT is too large with those that it holds; {CONVERT}")
+    text = ElementTree.tostring(root, "unicode")
+    if len(text) > MAX_HEADER_BYTES or "overview_file" in text.lower():
+        raise InputError(f"the VRT is too large, or names a file for its overviews: {CONVERT}")
     return text
 
 

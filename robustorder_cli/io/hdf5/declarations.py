@@ -29,10 +29,8 @@ def with_declarations(variables: list[Variable], tree: Tree) -> list[Variable]:
 def _declared(signal: Variable, names: list[str], **attributes: Any) -> Variable:
     # A chain, so that the dataset's own attributes are still read only when asked for.
     merged = ChainMap({"signal": 1, **attributes}, signal.attributes)  # type: ignore[arg-type]
-    fits = any(names) and len(names) == len(signal.shape)
-    return replace(
-        signal, dimensions=tuple(names) if fits else signal.dimensions, attributes=merged
-    )
+    axes = tuple(names) if any(names) and len(names) == len(signal.shape) else signal.dimensions
+    return replace(signal, dimensions=axes, attributes=merged)
 
 
 def _nexus(signal: Variable, group: str, tree: Tree, by_name: dict[str, Variable]) -> Variable:

@@ -34,6 +34,7 @@ FORMATS = {
     "x.cub": ("ISIS3", {}, "x.cub"),
     "detached.lbl": ("ISIS3", {"data_location": "EXTERNAL"}, "detached.cub"),
     "x.xml": ("PDS4", {}, "x.img"),
+    "isis2.cub": ("ISIS2", {}, "isis2.cub"),
     "x.vic": ("VICAR", {}, "x.vic"),
     "x.ers": ("ERS", {}, "x"),
     "x.grd": ("RRASTER", {}, "x.gri"),
@@ -199,6 +200,7 @@ def url(monkeypatch):
         + "<MaskBand><VRTRasterBand>"
         + source("{url}")
         + "</VRTRasterBand></MaskBand>",
+        '<Metadata Domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">{url}</MDI></Metadata>',
         "<SourceDataset>{url}</SourceDataset>",
     ],
 )
@@ -263,6 +265,10 @@ def test_a_pcidsk_channel_reaches_only_local_files(tmp_path, url, link):
     path.write_bytes(content)
     with pytest.raises(InputError, match="links to another raster"):
         open_cube(path)
+
+
+def test_tiled_pcidsk(tmp_path):
+    assert_holds(save_tiff(tmp_path / "x.pix", driver="PCIDSK", interleaving="TILED"))
 
 
 def test_a_short_band_file_of_pcidsk(tmp_path):
