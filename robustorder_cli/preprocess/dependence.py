@@ -10,6 +10,8 @@ from robustorder_cli.preprocess.screening import FEWEST_BANDS
 RANK_TOLERANCE = 1e-14
 # Rounding to whole steps adds 1/12 of a squared step, which stands clear of this much.
 ROUNDING, CLEAR = 1 / 8, 8
+# A made-up scene seldom mixes more sources than this, and a denoised one often keeps more.
+HIGH_RANK = 15
 # Interpolation ties a band to this many neighbours at most; a mixture ties it to all.
 LOCAL_TIES = 4
 # Tyler's scatter does not exist once 1/m of the pixels are one spectrum, and crawls before that.
@@ -19,6 +21,8 @@ FEWEST_COPIES = 30
 # Noise in this many bands tells any two pixels apart.
 FINGERPRINT_BANDS = 32
 MET_ONCE = 0.1
+# The share of components weaker than the one before, and their usual correlation with it.
+FALLING, UNCORRELATED = 0.9, 0.1
 
 
 def above_rounding(moment: np.ndarray, steps: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -34,7 +38,9 @@ def above_rounding(moment: np.ndarray, steps: np.ndarray | None) -> tuple[np.nda
         if not _is_full(scaled := rescaled(moment, 1 / np.sqrt(coarse))):
             values = eigenvalues(scaled)
             below, above = values[values <= 1], values[values > 1]
-            if len(below) and len(above) and below.mean() < ROUNDING and above[-1] > CLEAR:
+            # The last of many components that a denoiser kept is noise, and may be weak.
+            clear = CLEAR * below[0] if len(above) > HIGH_RANK and len(below) > 1 else CLEAR
+            if len(below) and len(above) and below.mean() < ROUNDING and above[-1] > clear:
                 return scaled, coarse
     return rescaled(moment, 1 / np.sqrt(floor)), floor
 
@@ -67,6 +73,20 @@ def is_noise_free(moment: np.ndarray, rank: int) -> bool:
     power = np.maximum(moment.diagonal().real, 1)
     copies = np.sum(power[:, None] - np.abs(moment) ** 2 / power < 1) - bands
     return bool(copies < bands - rank)
+
+
+def are_components(covariance: np.ndarray) -> bool:
+    """Tell the scores of PCA or MNF from bands: they are uncorrelated, and fall in variance."""
+    power = covariance.diagonal().real
+    adjacent = np.abs(covariance.diagonal(1)) / np.sqrt(power[1:]) / np.sqrt(power[:-1])
+    falling = np.mean(power[1:] < power[:-1]) > FALLING and power[0] > CLEAR * np.median(power)
+    return bool(falling and np.median(adjacent) < UNCORRELATED)
+
+
+def mixed_bands(moment: np.ndarray, floor: np.ndarray, rank: int) -> int:
+    """Return how many bands depend on others, and not just on their two neighbours."""
+    interpolated = _interpolated(rescaled(moment, np.sqrt(floor)), floor[1:-1])
+    return len(moment) - rank - int(interpolated.sum())
 
 
 def independent_bands(moment: np.ndarray, floor: np.ndarray) -> np.ndarray:

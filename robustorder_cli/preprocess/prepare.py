@@ -38,6 +38,7 @@ PICTURE_BANDS = 4
 NOT_SELECTED = "not selected"
 LEFT_OVER = "too few to fill a bin"
 DEPENDENT = "repeated, interpolated or made of other bands"
+DENOISED = "denoised or rebuilt by PCA or MNF, count the original cube"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -215,17 +216,19 @@ def _measure(screening: Screening, asked_bin: int | None, center: bool, distinct
     deficient = rank < min(blocks.bands, distinct - center)
     noise_free = deficient and dependence.is_noise_free(moment, rank)
     if noise_free:
-        caution = f"the cube has no noise, so the count is its numerical rank, {rank}"
-        if rank >= FEWEST_PIXELS:
-            caution += "; in an enlarged image, that is just its original pixels"
-        notes.append(Note(Kind.CAUTION, caution))
+        notes.append(_noise_free_note(rank))
     elif deficient:
+        if dependence.mixed_bands(moment, floor, rank) > dependence.LOCAL_TIES:
+            notes.append(Note(Kind.CAUTION, f"many bands are made of others; if it was {DENOISED}"))
         kept = dependence.independent_bands(moment, floor)
         calibration, moments = (
             replace(calibration, kept=calibration.kept[kept]),
             moments.of_bands(kept),
         )
         blocks = _blocks(screening, calibration)
+    elif dependence.are_components(moments.about_mean):
+        scores = "the bands look like the output of PCA or MNF, whose noise cannot be estimated"
+        notes.append(Note(Kind.UNRELIABLE, f"{scores}; count the original cube"))
     if len(lost := bands[calibration.groups < 0]):
         dropped[LEFT_OVER] = lost
     if len(lost := bands[~np.isin(calibration.groups, [-1, *calibration.kept])]):
@@ -249,6 +252,14 @@ def _measure(screening: Screening, asked_bin: int | None, center: bool, distinct
         dropped_pixels=dict(screening.found.dropped),
         notes=(*cube.notes, *band_notes, *screening.remarks(), *notes),
     )
+
+
+def _noise_free_note(rank: int) -> Note:
+    message = f"the cube has no noise, so the count is its numerical rank, {rank}"
+    if rank >= FEWEST_PIXELS:
+        message += "; in an enlarged image, that is just its original pixels"
+    kind = Kind.UNRELIABLE if rank > dependence.HIGH_RANK else Kind.CAUTION
+    return Note(kind, f"{message}; if it was {DENOISED}")
 
 
 def _steps(screening: Screening, calibration: Calibration) -> np.ndarray | None:
