@@ -60,7 +60,9 @@ def object_cube(item: Any, options: ReadOptions) -> Cube:
         raise InputError("this dataset is closed; call while it is open, or give its path")
     if _is(item, "rasterio", "DatasetBase"):
         cube = _rasterio(item, path, options)
-    elif _is(item, "spectral", "Image"):
+    elif _is(item, "spectral", "SpectralLibrary"):
+        cube = _with_entries(arrange(array_variable(item.spectra), 1, "spectral"), item, options)
+    elif _is(item, "spectral", "Image") and hasattr(item, "metadata"):  # A loaded slice has none.
         cube = _spectral(item, path, options)
     elif _is(item, "xarray", "DataArray", "Dataset"):
         cube = _xarray(item, path, options)
@@ -102,34 +104,34 @@ def _rasterio(dataset: Any, path: Path | None, options: ReadOptions) -> Cube:
 
 
 def _spectral(image: Any, path: Path | None, options: ReadOptions) -> Cube:
-    """`spectral` divides by the scale factor as it reads, so the fill value is divided too."""
-    plain = (
-        path
-        and type(image).__name__ in _PLAIN_SPECTRAL
-        and header_beside(path, Folder(path.parent))
-    )
-    if path and plain and (cube := _from_file(path, image.shape, 2, options)):
+    plain = type(image).__name__ in _PLAIN_SPECTRAL
+    is_envi = path and plain and header_beside(path, Folder(path.parent))
+    if path and is_envi and (cube := _from_file(path, image.shape, 2, options)):
         return cube
-    entries = {
-        key: ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-        for key, value in image.metadata.items()
-    }
-    header = EnviHeader(Path("its metadata"), entries)
-    factor = (*header.numbers("reflectance scale factor", 1), 1)[0] or 1
-    entries.pop("reflectance scale factor", None)
-    if centres := image.bands.centers:
-        entries["wavelength"] = ", ".join(map(str, centres))
 
     def get(window: Slices) -> np.ndarray:
         bounds = ((part.start, part.stop) for part in window[:2])
         return np.asarray(image.read_subregion(*bounds))[..., window[2]]
 
     lazy = array_variable(np.asarray(image) if isinstance(image, np.ndarray) else image, get)
-    cube = described(arrange(lazy, 2, "spectral"), header)
-    fill = tuple(
-        float(np.result_type(cube.dtype, "f4").type(value) / factor) for value in cube.fill
-    )
-    return oriented(replace(cube, fill=fill), options)
+    return _with_entries(arrange(lazy, 2, "spectral"), image, options)
+
+
+def _with_entries(cube: Cube, image: Any, options: ReadOptions) -> Cube:
+    """`spectral` divides by the scale factor as it reads, so the fill value is divided too."""
+    entries = {
+        key: ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+        for key, value in image.metadata.items()
+    }
+    header = EnviHeader(Path("its metadata"), entries)
+    factor = (*header.numbers("reflectance scale factor", 1), 1)[0] or 1
+    if cube.is_image:  # It leaves a library as stored.
+        entries.pop("reflectance scale factor", None)
+    if centres := image.bands.centers:
+        entries["wavelength"] = ", ".join(map(str, centres))
+    cube, kind = described(cube, header), np.result_type(cube.dtype, "f4").type
+    fill = tuple(float(kind(value) / factor) for value in cube.fill)
+    return oriented(replace(cube, fill=fill) if cube.is_image else cube, options)
 
 
 def _xarray(item: Any, path: Path | None, options: ReadOptions) -> Cube:

@@ -132,6 +132,20 @@ def test_a_part_of_a_spectral_image(envi):
     assert (found.order, found.pixels, found.bands) == (4, 27 * 20, GOOD.sum())
 
 
+def test_a_slice_of_a_loaded_spectral_image(tmp_path):
+    found = estimate(spectral.open_image(save_envi(tmp_path, SCENE)).load()[:30, :20, :])
+    assert (found.order, found.pixels, found.bands) == (4, 30 * 20, 40)
+
+
+def test_a_spectral_library(tmp_path):
+    entries = {"wavelength": list(CENTRES), "wavelength units": "nm"}
+    spectral.envi.SpectralLibrary(SCENE.reshape(-1, 40), entries).save(str(tmp_path / "x"))
+    for item in (tmp_path / "x.hdr", spectral.open_image(tmp_path / "x.hdr")):
+        found = estimate(item)
+        assert (found.order, found.pixels) == (4, 36 * 28)
+        np.testing.assert_allclose(found.wavelengths, CENTRES)
+
+
 @pytest.mark.parametrize("wrap", [lambda array: array, xarray.DataArray])
 def test_a_dask_array_is_computed_a_block_at_a_time(monkeypatch, wrap):
     monkeypatch.setattr(windows, "CACHE_BYTES", 0)

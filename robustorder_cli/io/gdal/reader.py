@@ -5,10 +5,14 @@ run Python. So each file is checked and tied to one driver, and a VRT is rewritt
 """
 
 import re
+import threading
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
+
+import numpy as np
 
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, ReadOptions
@@ -47,9 +51,38 @@ def open_gdal(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
         name, found = _vetted(path.absolute(), files, 0)
         dataset = stack.enter_context(open_raster(name, found.driver))
         cube = dataset_cube(dataset, options, found.name)
+    if found.driver == "PDS" and _is_by_sample(Path(name)):
+        cube = _by_sample(cube, dataset)
     size = cube.rows * cube.columns * cube.bands * cube.dtype.itemsize
     check_expansion(size, sum(file.stat().st_size for file in files))
     return oriented(with_header_beside(replace(cube, files=tuple(files)), path), options)
+
+
+def _is_by_sample(path: Path) -> bool:
+    """Tell whether a PDS3 label gives its word for BIP, which GDAL reads as BSQ."""
+    with path.open("rb") as file:
+        label = file.read(MIB)
+    found = re.search(rb'BAND_STORAGE_TYPE\s*=\s*"?SAMPLE.INTERLEAVED', label)
+    if found and re.search(rb"LINE_(PRE|SUF)FIX_BYTES\s*=\s*[1-9]", label):
+        raise InputError("padded lines of SAMPLE_INTERLEAVED are not read; export the cube as ENVI")
+    return bool(found)
+
+
+def _by_sample(cube: Cube, dataset: Any) -> Cube:
+    """Return the cube whose BIP values the dataset takes for BSQ."""
+    lock = threading.Lock()
+
+    def read(rows: slice, columns: slice) -> np.ndarray:
+        # A true row is as many of the dataset's lines as there are bands.
+        band, line = np.divmod(range(rows.start * cube.bands, rows.stop * cube.bands), cube.rows)
+        with lock, gdal():
+            parts = [
+                dataset.read(int(at) + 1, window=((run[0], run[-1] + 1), (0, cube.columns)))
+                for at, run in ((at, line[band == at]) for at in np.unique(band))
+            ]
+        return np.concatenate(parts).reshape(-1, cube.columns, cube.bands)[:, columns]
+
+    return replace(cube, read=read)
 
 
 def _vetted(path: Path, files: dict, depth: int) -> tuple[str, FileFormat]:
@@ -57,8 +90,8 @@ def _vetted(path: Path, files: dict, depth: int) -> tuple[str, FileFormat]:
     check_tree(depth, len(files))
     if files.setdefault(path, None) is None:
         found, start = recognise(path)
-        if not found.driver:
-            raise InputError(f"{path.name} is {found.name}, which cannot be part of a VRT")
+        if not found.driver or (depth and found.driver == "PDS" and _is_by_sample(start)):
+            raise InputError(f"{path.name} is {found.name}, of a kind that no VRT can hold")
         check = _rewritten if found.driver == "VRT" else _whole
         files[path] = check(start, found, files, depth + 1), found
     return files[path]
@@ -125,10 +158,8 @@ def _rewritten(path: Path, found: FileFormat, files: dict, depth: int) -> str:
                 element.remove(child)
         for key in (element.tag, *element.attrib):
             # A name given as an attribute would escape the checks below.
-            if (
-                not _VRT_PARTS.fullmatch(key.lower())
-                or ("name" in key.lower()
-                and key in element.attrib)
+            if not _VRT_PARTS.fullmatch(key.lower()) or (
+                "name" in key.lower() and key in element.attrib
             ):
                 what = "Python code" if re.search("(?i)language|code", key) else key
                 raise InputError(f"the VRT holds {what}, which is not followed: {CONVERT}")

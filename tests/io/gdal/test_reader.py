@@ -12,6 +12,7 @@ from robustorder_cli.batch.discovery import find_cubes
 from robustorder_cli.errors import InputError, NotACubeError, OutputError
 from robustorder_cli.io.reading import open_cube
 from tests.io.helpers import (
+    AXES,
     BANDS,
     CUBE,
     PLACE,
@@ -82,6 +83,28 @@ def test_short_values_are_refused_and_not_padded(pair, capfd):
     with pytest.raises(InputError):
         assert_holds(pair[0])
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("word", "interleave"), [("BAND_SEQUENTIAL", "bsq"), ("SAMPLE_INTERLEAVED", "bip")]
+)
+def test_each_layout_of_pds3(tmp_path, word, interleave):
+    (tmp_path / "x.lbl").write_text(PDS3.format("x.img").replace("LINE_INTERLEAVED", word))
+    CUBE.transpose(AXES[interleave]).tofile(tmp_path / "x.img")
+    assert_holds(tmp_path / "x.lbl")
+    with open_cube(tmp_path / "x.lbl") as cube:
+        np.testing.assert_array_equal(cube.read(slice(2, 7), slice(3, 5)), CUBE[2:7, 3:5])
+
+
+def test_pds3_by_sample_is_refused_where_it_would_be_misread(tmp_path):
+    label = PDS3.format("x.img").replace("LINE_INTERLEAVED", "SAMPLE_INTERLEAVED")
+    (tmp_path / "x.img").write_bytes(CUBE.tobytes() * 2)
+    (tmp_path / "x.lbl").write_text(label)
+    with pytest.raises(InputError, match="no VRT can hold"):
+        open_cube(stack_of(tmp_path / "x.vrt", "x.lbl"))
+    (tmp_path / "x.lbl").write_text(label.replace("BANDS", "LINE_PREFIX_BYTES = 4\nBANDS"))
+    with pytest.raises(InputError, match="padded lines"):
+        open_cube(tmp_path / "x.lbl")
 
 
 def test_an_esri_header_stands_for_its_values(tmp_path):
