@@ -108,10 +108,7 @@ class ClusterPool:
     def submit(self, task: Task) -> Future[Entry]:
         with self._connected():
             # As a partial, the task is opaque to Dask, which would search it for its own keys.
-            future: Future[Entry] = self._executor.submit(
-                partial(_run_on_worker, task, __version__)
-            )
-        return future
+            return self._executor.submit(partial(_run_on_worker, task, __version__))
 
     def result(self, future: Future[Entry]) -> Entry:
         try:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
@@ -35,58 +34,45 @@ def find_cubes(paths: Iterable[PathLike], patterns: Sequence[str] = ()) -> Itera
     below the folder given, in any letter case; they do not apply to a file named in `paths`.
     Whatever should be a cube but cannot be read is not skipped, so that opening it says why.
     """
-    search = _Search([pattern.lower() for pattern in patterns])
-    for path in map(Path, paths):
-        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises without permission)
-            yield from search.walk(path)
-        elif not os.path.lexists(path):
-            yield Found(path)
-        else:
-            found = _classify(path, Folder(path.parent))
-            if search.is_new(found.path):
-                yield found
+    seen: set[str] = set()
 
-
-@dataclass
-class _Search:
-    patterns: list[str]
-    seen: set[object] = field(default_factory=set)
-
-    def is_new(self, path: Path) -> bool:
+    def is_new(path: Path) -> bool:
         """Tell whether this is the first name under which a file or folder is met."""
         key = os.path.realpath(path)
-        new = key not in self.seen
-        self.seen.add(key)
+        new = key not in seen
+        seen.add(key)
         return new
 
-    def matches(self, path: Path, root: Path) -> bool:
-        names = (path.name.lower(), path.relative_to(root).as_posix().lower())
-        return not self.patterns or any(
-            name == pattern
-            or fnmatchcase(name, pattern.removeprefix("**/"))
-            or fnmatchcase(name, pattern)
-            for name in names
-            for pattern in self.patterns
-        )
-
-    def walk(self, root: Path) -> Iterator[Found]:
+    for root in map(Path, paths):
         # A stack and not recursion, which a deep tree would exhaust.
         pending = [(root, Folder(root.parent))]
         while pending:
             path, folder = pending.pop()
-            if os.path.isdir(path):  # noqa: PTH112
-                if self.is_new(path):
-                    try:
-                        entries = sorted(filter(_is_wanted, path.iterdir()), reverse=True)
-                    except OSError as error:
-                        yield Found(path, f"the folder cannot be listed ({error.strerror})")
-                        continue
-                    inner = Folder(path)
-                    pending += [(entry, inner) for entry in entries]
-            elif self.matches(path, root):
-                found = _classify(path, folder)
-                if self.is_new(found.path):
+            if path == root and not os.path.lexists(path):
+                yield Found(path)
+            elif not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises without permission)
+                wanted = path == root or not patterns or _matches(path, root, patterns)
+                if wanted and is_new((found := _classify(path, folder)).path):
                     yield found
+            elif is_new(path):
+                try:
+                    entries = sorted(filter(_is_wanted, path.iterdir()), reverse=True)
+                except OSError as error:
+                    yield Found(path, f"the folder cannot be listed ({error.strerror})")
+                    continue
+                inner = Folder(path)
+                pending += [(entry, inner) for entry in entries]
+
+
+def _matches(path: Path, root: Path, patterns: Sequence[str]) -> bool:
+    names = (path.name.lower(), path.relative_to(root).as_posix().lower())
+    return any(
+        name == pattern
+        or fnmatchcase(name, pattern.removeprefix("**/"))
+        or fnmatchcase(name, pattern)
+        for name in names
+        for pattern in map(str.lower, patterns)
+    )
 
 
 def _is_wanted(path: Path) -> bool:
@@ -106,14 +92,11 @@ def _classify(path: Path, folder: Folder) -> Found:
     kind = identify(path, head)
     if kind is not ENVI and (header := _header_of(path, kind, folder)):
         return Found(header)
-    if kind:
+    if kind and kind.driver.startswith("PDS") and path.suffix.lower() in LABELS:
         # Planetary archives give one cube both a label and an ENVI header.
-        twin = (
-            header_beside(path.with_suffix(".img"), folder)
-            if path.suffix.lower() in LABELS
-            else None
-        )
-        return Found(twin if twin and kind.driver.startswith("PDS") else path)
+        return Found(header_beside(path.with_suffix(".img"), folder) or path)
+    if kind:
+        return Found(path)
     if label := label_beside(path, folder):
         return Found(label[1])
     reason = refusal(path, head)

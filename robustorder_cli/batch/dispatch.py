@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from robustorder_cli.batch.cluster import ClusterPool
-from robustorder_cli.batch.local import LocalPool
-from robustorder_cli.batch.processes import WorkerDiedError
+from robustorder_cli.batch.processes import LocalPool, WorkerDiedError
 from robustorder_cli.batch.worker import Task
 from robustorder_cli.report.json_entries import Entry, error_entry
 

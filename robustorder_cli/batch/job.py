@@ -11,7 +11,7 @@ from typing import NamedTuple
 from robustorder_cli.batch.cluster import ClusterPool
 from robustorder_cli.batch.discovery import find_cubes
 from robustorder_cli.batch.dispatch import Pool, dispatch
-from robustorder_cli.batch.local import LocalPool
+from robustorder_cli.batch.processes import LocalPool
 from robustorder_cli.batch.recorded_settings import record_of
 from robustorder_cli.batch.results import ResultsFile
 from robustorder_cli.batch.row_formats import format_of
@@ -185,7 +185,7 @@ def _missing(cubes: list[str], results: ResultsFile, listener: Listener) -> list
     found = {_identity(cube): cube for cube in cubes}
     if strays := len(done - found.keys()):
         listener.note(f"this search does not find the files of {strays} of the rows; they are kept")
-    if others := sorted(results.versions - {__version__}):
+    if others := sorted({row.version for row in results.rows} - {__version__}):
         listener.note(
             f"some rows are from robustorder {', '.join(others)}, and this is {__version__}; "
             "each row names its own"

@@ -4,34 +4,25 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from io import FileIO
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from robustorder_cli.batch import row_formats
 from robustorder_cli.batch.locking import claim
 from robustorder_cli.batch.recorded_settings import Record, differences
-from robustorder_cli.batch.row_formats import Format
+from robustorder_cli.batch.row_formats import Format, Row
 from robustorder_cli.errors import OutputError
-from robustorder_cli.io.atomic import replacing
+from robustorder_cli.io.atomic import replacing, write_errors
 from robustorder_cli.report import json_entries
 from robustorder_cli.report.json_entries import Entry
+from robustorder_cli.version import __version__
 
 # A row survives a kill at once. To survive a power cut it needs a sync, too slow for every row.
 SYNC_SECONDS = 1.0
 START_AFRESH = "choose another --out, or use --overwrite to replace it"
-
-
-class Row(NamedTuple):
-    """Where a row lies in the file. Its text stays there, as an archive's may not fit in memory."""
-
-    path: str
-    failed: bool
-    unreliable: bool
-    start: int
-    length: int
+GO_ON = "check the free space and the permissions, then go on with --resume"
 
 
 class ResultsFile:
@@ -40,13 +31,12 @@ class ResultsFile:
     def __init__(self, path: Path, form: Format, *, may_exist: bool) -> None:
         self.path, self._form = path, form
         self.rows: list[Row] = []
-        self.versions: set[str] = set()
         self._header_length = self._end = 0
         self._synced = time.monotonic()
         self._unsynced = False
         self._is_new = not os.path.lexists(path)
         flags = os.O_CREAT if may_exist else os.O_CREAT | os.O_EXCL
-        with self._writing():
+        with write_errors(self.path, GO_ON):
             self._file = FileIO(
                 path, "r+", opener=lambda name, usual: os.open(name, usual | flags, 0o666)
             )
@@ -61,7 +51,7 @@ class ResultsFile:
 
         With `adopt_methods`, a file of an earlier release keeps its own methods.
         """
-        with self._writing(), self._reader() as file:
+        with write_errors(self.path, GO_ON), self._reader() as file:
             for number, line in enumerate(file, 1):
                 try:
                     self._read_line(line, adopt_methods)
@@ -92,10 +82,9 @@ class ResultsFile:
         if first and self._form.header:
             self._header_length = len(line)
         elif line.strip() or first:
-            row = self._form.read(line)
-            self._compare(row.settings)
-            self.versions.add(row.version)
-            self.rows.append(Row(row.path, row.failed, row.unreliable, self._end, len(line)))
+            row, settings = self._form.read(line)
+            self._compare(settings)
+            self.rows.append(row._replace(start=self._end, length=len(line)))
         self._end += len(line)
 
     def _compare(self, stored: Record) -> None:
@@ -107,7 +96,7 @@ class ResultsFile:
 
     def begin(self) -> None:
         """Drop whatever `read` has not accepted, and write the header if there is none."""
-        with self._writing():
+        with write_errors(self.path, GO_ON):
             if os.fstat(self._file.fileno()).st_size != self._end:
                 self._file.truncate(self._end)
         if not self._end:
@@ -117,11 +106,11 @@ class ResultsFile:
     def append(self, entry: Entry) -> None:
         line, start = self._form.line(entry), self._end
         self._write(line)
-        failed, unreliable = json_entries.problems(entry), json_entries.unreliable(entry)
-        self.rows.append(Row(entry["path"], bool(failed), bool(unreliable), start, len(line)))
+        failed, doubted = bool(json_entries.problems(entry)), bool(json_entries.unreliable(entry))
+        self.rows.append(Row(entry["path"], failed, doubted, __version__, start, len(line)))
 
     def _write(self, line: bytes) -> None:
-        with self._writing():
+        with write_errors(self.path, GO_ON):
             try:
                 self._file.seek(self._end)
                 written = 0
@@ -136,7 +125,7 @@ class ResultsFile:
 
     def sync(self, interval: float = SYNC_SECONDS) -> None:
         if self._unsynced and time.monotonic() - self._synced >= interval:
-            with self._writing():
+            with write_errors(self.path, GO_ON):
                 os.fsync(self._file.fileno())
             self._synced, self._unsynced = time.monotonic(), False
 
@@ -169,13 +158,3 @@ class ResultsFile:
         # Through the locked descriptor: on NFS, closing a second one could drop the lock.
         self._file.seek(0)
         return open(self._file.fileno(), "rb", closefd=False)
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise OutputError(
-                f"cannot write {self.path} ({error.strerror or error}); check the free space "
-                "and the permissions, then go on with --resume"
-            ) from error

@@ -26,21 +26,22 @@ class NewerFormatError(Exception):
     """A later release wrote the row."""
 
 
-class StoredRow(NamedTuple):
-    """What resuming needs to know of a row."""
+class Row(NamedTuple):
+    """What resuming needs of a row. Its text stays in the file, as all may not fit in memory."""
 
     path: str
     failed: bool
     unreliable: bool
     version: str
-    settings: Record
+    start: int = 0
+    length: int = 0
 
 
-def _stored(fields: dict[str, Any], failed: object, unreliable: object) -> StoredRow:
+def _stored(fields: dict[str, Any], failed: object, unreliable: object) -> tuple[Row, Record]:
     if not isinstance(fields["path"], str) or "\0" in fields["path"]:
         raise ValueError("not a path")
-    version, settings = str(fields["version"]), dict(fields["settings"])
-    return StoredRow(fields["path"], bool(failed), bool(unreliable), version, settings)
+    row = Row(fields["path"], bool(failed), bool(unreliable), str(fields["version"]))
+    return row, dict(fields["settings"])
 
 
 def _fields(text: str | bytes) -> dict[str, Any]:
@@ -64,14 +65,14 @@ class JsonLines:
         fields = {**versions, **entry, "settings": self.settings}
         return f"{json.dumps(fields, allow_nan=False)}\n".encode()
 
-    def read(self, line: bytes) -> StoredRow:
+    def read(self, line: bytes) -> tuple[Row, Record]:
         fields = _fields(line)
         return _stored(fields, json_entries.problems(fields), json_entries.unreliable(fields))
 
     def follow(self, first_line: bytes) -> tuple[list[str], bool]:
         """Return an existing file's methods, and whether an earlier release began it."""
-        row = self.read(first_line)
-        return list(row.settings["methods"]), row.version != __version__
+        row, settings = self.read(first_line)
+        return list(settings["methods"]), row.version != __version__
 
 
 class Csv:
@@ -94,7 +95,7 @@ class Csv:
         cells[RECORD_COLUMN] = json.dumps(fields, separators=(",", ":"))
         return csv_rows.csv_line(map(cells.get, self._columns)).encode()
 
-    def read(self, line: bytes) -> StoredRow:
+    def read(self, line: bytes) -> tuple[Row, Record]:
         cells = dict(zip(self._columns, _cells(line), strict=True))
         fields = {"path": cells["path"], **_fields(cells[RECORD_COLUMN])}
         fields["settings"] = {"methods": self.settings["methods"], **fields["settings"]}

@@ -14,6 +14,7 @@ PathLike = str | os.PathLike[str]
 PARTIAL_PREFIX = ".partial-"
 # Added to a file's whole name, these name files that some reader applies to it.
 SIDECAR_ENDINGS = (".hdr", ".aux.xml", ".msk", ".ovr", ".json")
+CHECK_THE_FOLDER = "check the name, the free space and the folder's permissions"
 
 
 def check_target(path: PathLike, *, overwrite: bool, protect: Iterable[PathLike] = ()) -> None:
@@ -21,7 +22,7 @@ def check_target(path: PathLike, *, overwrite: bool, protect: Iterable[PathLike]
     a sidecar of one.
     """
     path = Path(path)
-    with _reported(path):
+    with write_errors(path.name):
         endings = ("", *(SIDECAR_ENDINGS if path.exists() else ()))
         if any(_same_file(path, Path(f"{other}{end}")) for other in protect for end in endings):
             raise OutputError(f"{path.name} belongs to the input; choose another output name")
@@ -49,7 +50,7 @@ def replacing(
     check_target(path, overwrite=overwrite, protect=protect)
     destination = _destination(path)
     temporary = destination.with_name(f"{PARTIAL_PREFIX}{os.urandom(6).hex()}{path.suffix}")
-    with _reported(path):
+    with write_errors(path.name):
         try:
             temporary.touch(exist_ok=False)
             yield temporary
@@ -74,11 +75,10 @@ def _same_file(first: Path, second: Path) -> bool:
 
 
 @contextmanager
-def _reported(path: Path) -> Iterator[None]:
+def write_errors(name: object, remedy: str = CHECK_THE_FOLDER) -> Iterator[None]:
+    """Turn the system's refusal to write into an OutputError."""
     try:
         yield
     except OSError as error:
-        raise OutputError(
-            f"cannot write {path.name} ({error.strerror or error.__cause__ or error}); "
-            "check the name, the free space and the folder's permissions"
-        ) from error
+        cause = error.strerror or error.__cause__ or error
+        raise OutputError(f"cannot write {name} ({cause}); {remedy}") from error

@@ -19,7 +19,7 @@ _FIELDS = ("wavelengthCenterOfBand", "FWHMOfBand", "GainOfBand", "OffsetOfBand")
 
 
 def with_enmap_metadata(cube: Cube, path: Path) -> Cube:
-    if not (name := _NAME.match(path.name)) or cube.is_ours:
+    if not (name := _NAME.match(path.name)):
         return cube
     if name[2].upper() == "QL_PIXELMASK":
         raise NotACubeError("this is EnMAP's mask of bad samples; give the SPECTRAL_IMAGE file")

@@ -5,7 +5,7 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,7 +33,7 @@ CHECKED_ENTRY_BYTES = 64 * MIB
 
 
 def open_npy(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
-    source = stack.enter_context(closing(FileBytes(path)))
+    source = stack.enter_context(FileBytes(path))
     variable = _variable("", source, 0, source.size)
     if variable.dtype.kind == "O":
         raise InputError(
@@ -60,7 +60,7 @@ def open_npy(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
 
 def open_npz(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     archive = stack.enter_context(zipfile.ZipFile(path))
-    file = stack.enter_context(closing(FileBytes(path)))
+    file = stack.enter_context(FileBytes(path))
     entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
     if f"{MODEL_KEY}.npy" in archive.namelist():
         raise NotACubeError(f"this is a stored model, not a cube; apply it with {flag('model')}")
@@ -111,5 +111,5 @@ def write_npy(path: Path, sidecar: Path, header: Header, strips: Iterable[np.nda
         npy_format.write_array_header_1_0(file, fields)
         for strip in strips:
             file.write(np.ascontiguousarray(strip).data)
-    with closing(FileBytes(path)) as source:
+    with FileBytes(path) as source:
         sidecar.write_text(record_text(header, fingerprint=_fingerprint(source)) + "\n", "utf-8")

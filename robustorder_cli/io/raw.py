@@ -1,5 +1,6 @@
 """Arrays that lie whole in a file or in a compressed stream, read a window at a time."""
 
+import io
 import math
 import os
 import threading
@@ -27,16 +28,13 @@ def cut_short(missing: int, what: str = "the file") -> InputError:
     )
 
 
-class FileBytes:
+class FileBytes(io.FileIO):
     """Positional reads. Unlike a memory map, they leave nothing in resident memory."""
 
     def __init__(self, path: Path) -> None:
-        self._file = path.open("rb", buffering=0)
+        super().__init__(os.fspath(path))
         self._lock = threading.Lock()
-        self.size = os.fstat(self._file.fileno()).st_size
-
-    def close(self) -> None:
-        self._file.close()
+        self.size = os.fstat(self.fileno()).st_size
 
     def peek(self, offset: int, count: int) -> bytes:
         """Return `count` bytes, or fewer at the end of the file."""
@@ -47,11 +45,11 @@ class FileBytes:
     def fill(self, buffer: memoryview, offset: int) -> None:
         while buffer:
             if hasattr(os, "preadv"):
-                count = os.preadv(self._file.fileno(), [buffer], offset)
+                count = os.preadv(self.fileno(), [buffer], offset)
             else:
                 with self._lock:
-                    self._file.seek(offset)
-                    count = self._file.readinto(buffer) or 0
+                    self.seek(offset)
+                    count = self.readinto(buffer) or 0
             if not count:
                 raise cut_short(len(buffer))
             buffer, offset = buffer[count:], offset + count

@@ -62,13 +62,8 @@ def open_mask(path: PathLike, grid: Georeference | None = None) -> np.ndarray:
     If both it and `grid` have a place on the ground, it must be the same.
     """
     with _open(Path(path), ReadOptions(mask=True)) as image:
-        place = image.georeference
-        if (
-            grid
-            and place
-            and place.crs
-            and grid.pixels_from(place, image.rows, image.columns) > GRID_SLACK
-        ):
+        place = image.georeference if image.georeference and image.georeference.crs else None
+        if grid and place and grid.pixels_from(place, image.rows, image.columns) > GRID_SLACK:
             raise InputError(
                 "its pixels lie elsewhere on the ground than the cube's; resample it to the "
                 "cube's grid, or save it without a georeference"

@@ -1,5 +1,6 @@
 """Writing a cube, strip by strip, in the format that the extension names."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -68,9 +69,7 @@ def _files(path: Path) -> tuple[Path, ...]:
 def _outdated(files: tuple[Path, ...]) -> list[Path]:
     """Return the sidecars of an earlier file of this name, which readers would apply to ours."""
     sidecars = [Path(f"{files[0]}{ending}") for ending in (".hdr", ".aux.xml", ".msk", ".ovr")]
-    with suppress(OSError):
-        return [path for path in sidecars if path not in files and path.is_file()]
-    return []
+    return [path for path in filter(os.path.isfile, sidecars) if path not in files]
 
 
 def _checked(header: Header, strips: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

@@ -61,13 +61,19 @@ class Calibration:
         groups[self.members] = np.arange(len(self.members))[:, None]
         return groups
 
+    @property
+    def gain(self) -> np.ndarray:
+        return np.ones(len(self.bands)) if self.cube.gain is None else self.cube.gain[self.bands]
+
+    def applied(self, stored: np.ndarray) -> np.ndarray:
+        return self.combined(self.scaled(stored))
+
     def scaled(self, stored: np.ndarray) -> np.ndarray:
         """Return stored × gain + offset, for pixels × `bands`."""
-        gain, offset = self.cube.gain, self.cube.offset
+        gain, offset = self.gain, self.cube.offset
         dtype = working_type(stored.dtype)
-        if gain is None and offset is None:
+        if self.cube.gain is None and offset is None:
             return stored.astype(dtype, copy=False)
-        gain = np.ones(len(self.bands)) if gain is None else gain[self.bands]
         sizes = np.abs(gain)
         if sizes.max() > LARGEST_SINGLE_GAIN or sizes.min() < 1 / LARGEST_SINGLE_GAIN:
             dtype = np.result_type(dtype, np.float64)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from operator import iadd
 from typing import Self
 
 import numpy as np
@@ -67,18 +68,11 @@ class PixelScan:
 
     def add(self, place: Window, part: Self) -> None:
         self.valid[place] = part.valid.reshape(self.valid[place].shape)
-        self.gaps += part.gaps
-        self.zeros += part.zeros
         self.lowest = np.minimum(self.lowest, part.lowest)
         self.highest = np.maximum(self.highest, part.highest)
-        self.pixels_with_data += part.pixels_with_data
-        self.dropped += part.dropped
-        self.flat_values += part.flat_values
-        self.partly_zero += part.partly_zero
-        self.tops += part.tops
-        self.bottoms += part.bottoms
-        self.sample += part.sample
-        self.peaks += part.peaks
+        # All else is a count or a list.
+        for name in vars(self).keys() - {"valid", "lowest", "highest"}:
+            setattr(self, name, iadd(getattr(self, name), getattr(part, name)))
 
 
 def scan_pixels(

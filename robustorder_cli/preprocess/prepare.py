@@ -98,7 +98,8 @@ def prepare(cube: Cube, request: Request) -> Samples:
             spectra = _stored_spectra(samples, padding)
             screening.rules = replace(screening.rules, repeated=spectra)
             screening.run()
-        if len(padding) or distinct < min(screening.pixels, _pixels_needed(samples)):
+        needed = PIXELS_PER_BAND * len(samples.calibration.bands) / samples.calibration.bin
+        if len(padding) or distinct < min(screening.pixels, needed):
             samples = _measure(screening, selection.bin, center, min(distinct, screening.pixels))
         has_copies = len(np.unique(keys)) < len(keys)
         return replace(samples, originals=_originals(samples.blocks)) if has_copies else samples
@@ -109,10 +110,6 @@ def _originals(blocks: Blocks) -> np.ndarray | None:
     first = np.zeros(len(keys), bool)
     first[np.unique(keys, return_index=True)[1]] = True
     return None if first.all() else first
-
-
-def _pixels_needed(samples: Samples) -> float:
-    return PIXELS_PER_BAND * len(samples.calibration.bands) / samples.calibration.bin
 
 
 def _screening(cube: Cube, selection: Selection, progress: Progress | None) -> Screening:
@@ -141,10 +138,8 @@ def _screening(cube: Cube, selection: Selection, progress: Progress | None) -> S
     bin_factor(int(kept.sum()), reader.shape[0] * reader.shape[1], selection.bin)
     fill = cube.fill if selection.nodata is None else (*cube.fill, selection.nodata)
     rules = PixelRules(np.flatnonzero(kept), in_stored_type(fill, cube.dtype), cube.valid_range)
-    mask, notes = (
-        subsetting.requested_mask(cube, selection),
-        subsetting.unmatched_ranges(cube, selection),
-    )
+    mask = subsetting.requested_mask(cube, selection)
+    notes = subsetting.unmatched_ranges(cube, selection)
     return Screening(reader, rules, mask, progress, dropped, notes)
 
 
@@ -177,8 +172,7 @@ def _blocks(screening: Screening, calibration: Calibration) -> Blocks:
     windows = [window for window in reader.windows if valid[reader.local(window)].any()]
 
     def load(index: int) -> np.ndarray:
-        stored = _valid_pixels(reader, valid, windows[index], calibration.bands)
-        return calibration.combined(calibration.scaled(stored))
+        return calibration.applied(_valid_pixels(reader, valid, windows[index], calibration.bands))
 
     if reader.fits_in_memory:
         return Blocks.of(list(ordered_map(load, range(len(windows)))), screening.progress)
@@ -221,10 +215,8 @@ def _measure(screening: Screening, asked_bin: int | None, center: bool, distinct
         if dependence.mixed_bands(moment, floor, rank) > dependence.LOCAL_TIES:
             notes.append(Note(Kind.CAUTION, f"many bands are made of others; if it was {DENOISED}"))
         kept = dependence.independent_bands(moment, floor)
-        calibration, moments = (
-            replace(calibration, kept=calibration.kept[kept]),
-            moments.of_bands(kept),
-        )
+        calibration = replace(calibration, kept=calibration.kept[kept])
+        moments = moments.of_bands(kept)
         blocks = _blocks(screening, calibration)
     elif dependence.are_components(moments.about_mean):
         scores = "the bands look like the output of PCA or MNF, whose noise cannot be estimated"
@@ -264,14 +256,10 @@ def _noise_free_note(rank: int) -> Note:
 
 def _steps(screening: Screening, calibration: Calibration) -> np.ndarray | None:
     """Return the step that each band's values were rounded to, if they are stored whole."""
-    stored, gain = screening.found.sample[0], calibration.cube.gain
+    stored = screening.found.sample[0]
     if calibration.bin > 1 or not np.array_equal(stored, np.round(stored)):
         return None
-    return (
-        np.ones(len(calibration.kept))
-        if gain is None
-        else np.abs(gain[calibration.bands][calibration.kept])
-    )
+    return np.abs(calibration.gain[calibration.kept])
 
 
 def _binning_notes(calibration: Calibration, asked: int | None, pixels: int) -> list[Note]:
@@ -294,9 +282,7 @@ def _stored_spectra(samples: Samples, keys: np.ndarray) -> tuple[np.ndarray, ...
     spectra: dict[int, np.ndarray] = {}
     for window in samples.reader.windows:
         stored = _valid_pixels(samples.reader, samples.valid, window, samples.calibration.bands)
-        found = dependence.fingerprints(
-            samples.calibration.combined(samples.calibration.scaled(stored))
-        )
+        found = dependence.fingerprints(samples.calibration.applied(stored))
         for key in np.intersect1d(keys, found):
             spectra[int(key)] = stored[np.argmax(found == key)].copy()
         if len(spectra) == len(keys):

@@ -54,11 +54,10 @@ def _zeros_stand_apart(found: PixelScan) -> bool:
     """Tell zeros that are no data from dark values or photon counts, which reach down to zero."""
     apart = np.zeros(len(found.zeros), bool)
     sample = np.abs(np.concatenate(found.sample))
+    step = 1 if sample.dtype.kind in "iu" else 0
     for band in np.flatnonzero(found.zeros):
         lowest = np.unique(sample[sample[:, band] > 0, band])[:FEWEST]
-        apart[band] = len(lowest) > 0 and lowest[0] > max(
-            1 if sample.dtype.kind in "iu" else 0, lowest[-1] - lowest[0]
-        )
+        apart[band] = len(lowest) > 0 and lowest[0] > max(step, np.ptp(lowest))
     return bool(found.zeros[apart].sum() > found.zeros.sum() / 2)
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from robustorder_cli.io.cube import Cube, Georeference
+from robustorder_cli.io.limits import MIB
 
 Window = tuple[slice, slice]
 
-MIB = 1 << 20
 # Large enough to hide the cost of a read, and small enough for one in each thread.
 WINDOW_BYTES = 6 * MIB
 # A file's own chunks are respected up to this size.

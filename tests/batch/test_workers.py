@@ -5,8 +5,7 @@ import sys
 import pytest
 
 from robustorder_cli import RobustOrderError
-from robustorder_cli.batch.local import threads_each
-from robustorder_cli.batch.processes import THREAD_VARIABLES
+from robustorder_cli.batch.processes import THREAD_VARIABLES, threads_each
 from tests.batch import helpers
 from tests.batch.helpers import COMMAND, command, is_gone, job, rows_of, running, until
 

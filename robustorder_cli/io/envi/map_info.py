@@ -7,7 +7,7 @@ from robustorder_cli.errors import OutputError
 from robustorder_cli.io.cube import Georeference
 
 # EPSG codes on WGS 84: longitude and latitude, and what is added to a UTM zone.
-_WGS84, _UTM_NORTH, _UTM_SOUTH = 4326, 32600, 32700
+_WGS84, UTM_NORTH, UTM_SOUTH = 4326, 32600, 32700
 _UTM_ZONES = range(1, 61)
 # GDAL marks a grid whose rows run northwards with this rotation.
 _SOUTH_UP = 180.0
@@ -53,7 +53,7 @@ def _epsg(items: list[str]) -> str:
         if items[0].startswith("geographic"):
             return f"EPSG:{_WGS84}"
         if items[0] == "utm" and items[7].isdecimal() and int(items[7]) in _UTM_ZONES:
-            return f"EPSG:{(_UTM_SOUTH if 'south' in items else _UTM_NORTH) + int(items[7])}"
+            return f"EPSG:{(UTM_SOUTH if 'south' in items else UTM_NORTH) + int(items[7])}"
     return ""
 
 
@@ -69,7 +69,7 @@ def map_entries(place: Georeference) -> dict[str, str]:
     if code == _WGS84:
         # In ENVI's dialect, GDAL would no longer recognise it.
         name, details, wkt = "Geographic Lat/Lon", ["WGS-84", "units=Degrees"], ""
-    for half, base in (("North", _UTM_NORTH), ("South", _UTM_SOUTH)):
+    for half, base in (("North", UTM_NORTH), ("South", UTM_SOUTH)):
         if code - base in _UTM_ZONES:
             name, details = "UTM", [str(code - base), half, "WGS-84", "units=Meters"]
     if degrees := math.degrees(angle):

@@ -10,7 +10,7 @@ import numpy as np
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.envi.header import EnviHeader
 from robustorder_cli.io.envi.map_info import parse_map_info
-from robustorder_cli.io.envi.pairs import Folder, sidecar_header
+from robustorder_cli.io.envi.pairs import Folder, own_header
 from robustorder_cli.io.formats import OWN_KEY, TAG_PREFIX
 from robustorder_cli.io.limits import MAX_HEADER_BYTES
 from robustorder_cli.io.wavelengths import names_wavenumbers, with_band_names, with_wavelengths
@@ -43,7 +43,7 @@ def described(cube: Cube, header: EnviHeader) -> Cube:
 
 def with_header_beside(cube: Cube, path: Path) -> Cube:
     """Return a raster of another format with what an ENVI header beside it says."""
-    header = sidecar_header(path, Folder(path.parent))
+    header = own_header(path, Folder(path.parent))
     if header is None:
         return cube
     cube = replace(cube, files=tuple(dict.fromkeys((header.path, *cube.files))))
@@ -82,9 +82,7 @@ def _with_bands(cube: Cube, header: EnviHeader) -> Cube:
         if len(good) == cube.bands:
             cube = replace(cube, bad_bands=good == 0)
         else:
-            cube = cube.noted(
-                Kind.IGNORED, f"ignored the bad band list, which is not {cube.bands} numbers"
-            )
+            cube = _ignored(cube, "the bad band list", f"{cube.bands} numbers")
     names = header.items("band names")
     return with_band_names(cube, list(map(unquote, names)) if cube.is_ours else names)
 
@@ -98,14 +96,11 @@ def _with_values(cube: Cube, header: EnviHeader) -> Cube:
         offset = _per_band(header, "data reflectance offset values", cube.bands)
     if header.word("reflectance scale factor"):
         factor = header.numbers("reflectance scale factor", 1)
-        if len(factor) != 1 or not 0 < factor[0] < np.inf:
-            cube = cube.noted(
-                Kind.IGNORED, "ignored the reflectance scale factor, which is not positive"
-            )
         # Gains may already lead to reflectance, and then the factor says the same again.
-        elif gain is not None and (is_reflectance or np.allclose(gain * factor[0], 1)):
-            pass
-        elif factor[0] != 1 and cube.gain is None:
+        again = gain is not None and (is_reflectance or np.allclose(np.outer(gain, factor), 1))
+        if len(factor) != 1 or not 0 < factor[0] < np.inf:
+            cube = _ignored(cube, "the reflectance scale factor", "positive")
+        elif factor[0] != 1 and cube.gain is None and not again:
             gain = (np.ones(cube.bands) if gain is None else gain) / factor[0]
             offset = None if offset is None else offset / factor[0]
     if gain is not None or offset is not None:
@@ -114,8 +109,12 @@ def _with_values(cube: Cube, header: EnviHeader) -> Cube:
         fill = header.numbers("data ignore value", 1)
         cube = replace(cube, fill=tuple(dict.fromkeys((*cube.fill, *fill))))
         if not fill:
-            cube = cube.noted(Kind.IGNORED, "ignored the data ignore value, which is not a number")
+            cube = _ignored(cube, "the data ignore value", "a number")
     return cube
+
+
+def _ignored(cube: Cube, entry: str, wanted: str) -> Cube:
+    return cube.noted(Kind.IGNORED, f"ignored {entry}, which is not {wanted}")
 
 
 def _per_band(header: EnviHeader, key: str, bands: int) -> np.ndarray | None:

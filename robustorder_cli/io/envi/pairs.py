@@ -32,7 +32,8 @@ class Folder:
         names = defaultdict(list)
         with suppress(OSError):
             for path in sorted(self.path.iterdir()):
-                for key in _stems(path.name):
+                unpacked = path.name.lower().removesuffix(".gz")
+                for key in {path.name.lower(), unpacked, Path(unpacked).stem}:
                     names[key].append(path.name)
         return names
 
@@ -44,11 +45,6 @@ class Folder:
     def header_named(self, stem: str) -> Path | None:
         found = [path for path in self.sharing(stem) if path.name.lower() == f"{stem.lower()}.hdr"]
         return min(found, key=lambda path: path.stem != stem, default=None)
-
-
-def _stems(name: str) -> set[str]:
-    unpacked = name.lower().removesuffix(".gz")
-    return {name.lower(), unpacked, Path(unpacked).stem}
 
 
 def header_beside(data: Path, folder: Folder) -> Path | None:
@@ -144,13 +140,13 @@ def _check_pair(header: EnviHeader, data: Path, fitting: list[Path]) -> None:
             )
 
 
-def sidecar_header(tiff: Path, folder: Folder) -> EnviHeader | None:
-    """Return the ENVI header that describes this raster, not a raw file of the same name."""
-    path = header_beside(tiff, folder)
+def own_header(data: Path, folder: Folder) -> EnviHeader | None:
+    """Return the ENVI header that describes this file, and not another of the same name."""
+    path = header_beside(data, folder)
     with suppress(InputError, OSError):
         if path and identify(path, read_head(path)) is ENVI:
             header = read_header(path)
-            return header if tiff in data_files(header, folder) else None
+            return header if data in data_files(header, folder) else None
     return None
 
 

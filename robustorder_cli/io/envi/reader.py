@@ -83,8 +83,7 @@ def _interleave(header: EnviHeader, data: Path, notes: list[Note]) -> str:
 def _source(header: EnviHeader, data: Path, stack: ExitStack, notes: list[Note]) -> Bytes:
     """Open the data file and hold its size against the header."""
     source: Bytes
-    source = file = FileBytes(data)
-    stack.callback(file.close)
+    source = file = stack.enter_context(FileBytes(data))
     size, wanted = file.size, header.file_size
     declared = header.word("file compression") == "1"
     if file.peek(0, len(GZIP_MAGIC)) == GZIP_MAGIC and (declared or size != wanted):

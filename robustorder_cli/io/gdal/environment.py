@@ -10,7 +10,7 @@ from robustorder_cli.io.limits import MIB
 
 # Each block is read once per pass, so GDAL's default of 5 % of memory would be wasted.
 CACHE_BYTES = 64 * MIB
-# Behind the checks in `guards`: no name passes for a URL, and no VRT's Python runs.
+# Behind the checks in `reader`: no name passes for a URL, and no VRT's Python runs.
 LOCAL_ONLY = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "CPL_VSIL_CURL_ALLOWED_EXTENSIONS": "\x01",

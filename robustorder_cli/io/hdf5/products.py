@@ -11,7 +11,7 @@ import numpy as np
 
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, Georeference, ReadOptions
-from robustorder_cli.io.envi.map_info import parse_map_info
+from robustorder_cli.io.envi.map_info import UTM_NORTH, UTM_SOUTH, parse_map_info
 from robustorder_cli.io.hdf5.tree import Tree, variable_of
 from robustorder_cli.io.raw import Slices
 from robustorder_cli.io.variables.candidates import choose
@@ -23,8 +23,6 @@ from robustorder_cli.messages import Kind, Note, flag
 
 # PRISMA's level 2 spreads its stated range over the 16-bit integers.
 PRISMA_STEPS = 65535
-# EPSG codes of the UTM zones start here; an HDF-EOS grid gives only the zone.
-UTM_NORTH, UTM_SOUTH = 32600, 32700
 
 
 def _emit(cube: Cube, variable: Variable, tree: Tree) -> Cube:
@@ -127,32 +125,19 @@ def _sum_of_parts(whole: Variable, fraction: Variable, window: Slices) -> np.nda
 
 class Product(NamedTuple):
     name: str
+    # A group named `part` lists the cubes to join, in order of wavelength.
     cube: str
     band_axis: int
     finish: Callable[[Cube, Variable, Tree], Cube] = lambda cube, variable, tree: cube
-    # Words in the names of the cubes to join, in order of wavelength.
-    parts: tuple[str, ...] = ()
 
 
+_HDFEOS = "HDFEOS/(SWATHS|GRIDS)/{}/Data Fields/{}"
 PRODUCTS = (
     Product("EMIT", r"reflectance|radiance", 2, _emit),
     Product("NEON", r"[^/]+/(Reflectance/Reflectance_Data|Radiance/Radiance(_Data)?)", 2, _neon),
-    Product(
-        "Tanager",
-        r"HDFEOS/(SWATHS|GRIDS)/HYP/Data Fields/(toa_radiance|surface_reflectance)",
-        0,
-        _tanager,
-    ),
-    Product(
-        "PRISMA",
-        r"HDFEOS/SWATHS/PRS_\w+_HCO/Data Fields/(VNIR|SWIR)_Cube",
-        1,
-        _prisma,
-        ("vnir", "swir"),
-    ),
-    Product(
-        "PACE", r"observation_data/(rhot|Lt)_(blue|red|SWIR)", 0, _pace, ("blue", "red", "swir")
-    ),
+    Product("Tanager", _HDFEOS.format("HYP", "(toa_radiance|surface_reflectance)"), 0, _tanager),
+    Product("PRISMA", _HDFEOS.format(r"PRS_\w+_HCO", "(?P<part>VNIR|SWIR)_Cube"), 1, _prisma),
+    Product("PACE", r"observation_data/(rhot|Lt)_(?P<part>blue|red|SWIR)", 0, _pace),
     Product("PACE", r"geophysical_data/(Rrs|rhos)", 2),
 )
 
@@ -166,11 +151,13 @@ def open_product(
         chosen = choose(variables, options)
         cubes = [item for item in cubes if item is chosen]
     for product in PRODUCTS:
-        found = [item for item in cubes if re.fullmatch(product.cube, item.name)]
-        if not found or (product.name == "EMIT" and not _is_emit(tree)):
+        matches = {item: hit for item in cubes if (hit := re.fullmatch(product.cube, item.name))}
+        if not matches or (product.name == "EMIT" and not _is_emit(tree)):
             continue
-        found = found if product.parts else [choose(found, ReadOptions())]
-        found.sort(key=lambda item: [part in item.leaf for part in product.parts], reverse=True)
+        if "<part>" in product.cube:
+            found = sorted(matches, key=lambda item: product.cube.index(matches[item]["part"]))
+        else:
+            found = [choose(list(matches), ReadOptions())]
         parts = []
         for item in found:
             # The file's own word on its axes comes before the product's usual layout.

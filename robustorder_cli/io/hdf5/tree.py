@@ -2,6 +2,8 @@
 
 import math
 import posixpath
+import re
+import struct
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -12,7 +14,6 @@ import h5py
 import numpy as np
 
 from robustorder_cli.errors import InputError
-from robustorder_cli.io.hdf5.guards import check_heaps
 from robustorder_cli.io.limits import (
     MAX_HEADER_BYTES,
     MAX_NESTING,
@@ -27,6 +28,12 @@ from robustorder_cli.io.variables.variable import Variable
 
 # Each variable has a cache of its own, and a cube may have a variable per band.
 CACHE_BYTES = 1 << 20
+# A heap of strings and references: its signature and version, then its size.
+HEAP_START = re.compile(rb"GCOL\x01...(....\0\0\0\0)", re.DOTALL)
+# Each item's number and size. Number 0 is the free space, whose size includes these 16 bytes.
+HEAP_ITEM = struct.Struct("<H6xQ")
+# Attributes are mostly written before the values, so their heaps lie this near the start.
+SEARCHED_BYTES = 4 << 20
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 _BARE_DIMENSION = "This is a netCDF dimension but not"
 
@@ -102,8 +109,25 @@ class Tree:
         return str(value.item()) if value.dtype.kind in "iu" else text(value)
 
 
+def _check_heaps(path: Path) -> None:
+    """Refuse a heap with an item of impossible length, on which the library can loop for ever."""
+    with path.open("rb") as file:
+        content = file.read(SEARCHED_BYTES)
+    position = 0
+    while heap := HEAP_START.search(content, position):
+        claimed = int.from_bytes(heap[1], "little")
+        end = min(len(content), heap.start() + claimed)
+        position = heap.end()
+        while position + HEAP_ITEM.size <= end:
+            number, size = HEAP_ITEM.unpack_from(content, position)
+            if size == number == 0 or size > claimed:
+                raise InputError("the HDF5 file's text attributes are damaged; copy it again")
+            position += HEAP_ITEM.size + size + -size % 8 if number else size
+        position = max(heap.end(), end)
+
+
 def open_file(path: Path) -> h5py.File:
-    check_heaps(path)
+    _check_heaps(path)
     try:
         # Network and read-only file systems often cannot lock.
         return h5py.File(path, "r", locking=False, rdcc_nbytes=CACHE_BYTES)

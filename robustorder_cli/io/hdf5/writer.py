@@ -1,13 +1,16 @@
 """Writing HDF5."""
 
-from collections.abc import Iterable
+import io
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import h5py
 import numpy as np
 
 from robustorder_cli.io.cube import Header
 from robustorder_cli.io.formats import OWN_KEY, TAG_PREFIX
-from robustorder_cli.io.hdf5.guards import new_hdf5
 from robustorder_cli.io.variables.record import CUBE_NAME, record_text, stored_shape
 
 
@@ -34,3 +37,39 @@ def write_hdf5(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None
             file[name].attrs["units"] = header.wavelength_unit
         for key, value in header.tags.items():
             cube.attrs[TAG_PREFIX + key] = value
+
+
+class _PatientFile(io.FileIO):
+    """A file that keeps a failure to write for later. Told of it, the library cannot close."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        size = len(left)
+        try:
+            while left and not self.failure:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return size or 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
+@contextmanager
+def new_hdf5(path: Path, **options: Any) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """Yield a new file, and a function that raises OSError if a write to it has failed."""
+    with _PatientFile(path, "w+") as stream:
+        with h5py.File(stream, "w", **options) as file:
+            yield file, stream.check
+        stream.check()

@@ -8,7 +8,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -57,7 +57,7 @@ class Element(NamedTuple):
 
 
 def open_mat5(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
-    file = stack.enter_context(closing(FileBytes(path)))
+    file = stack.enter_context(FileBytes(path))
     order = "<" if file.peek(BANNER_BYTES - 2, 2) == b"IM" else ">"
     found = _Contents([], {})
     position = BANNER_BYTES

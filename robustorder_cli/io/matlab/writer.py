@@ -53,7 +53,7 @@ def _regrouped(
 
 
 def _write_v73(path: Path, header: Header, pieces: Iterable[np.ndarray]) -> None:
-    from robustorder_cli.io.hdf5.guards import new_hdf5
+    from robustorder_cli.io.hdf5.writer import new_hdf5
     from robustorder_cli.io.matlab.v73 import MATLAB_CLASSES
 
     shape, dtype = stored_shape(header), header.dtype

@@ -1,7 +1,6 @@
 """A check that a TIFF's directories are whole. GDAL passes over lost pages and tags in silence."""
 
 import struct
-from contextlib import closing
 from pathlib import Path
 
 from robustorder_cli.io.limits import check_tree
@@ -14,7 +13,7 @@ VALUE_BYTES = {3: 2, 4: 4, 12: 8, 16: 8}
 
 
 def check_directories(path: Path) -> None:
-    with closing(FileBytes(path)) as file:
+    with FileBytes(path) as file:
         start = file.peek(0, 4)
         order = "<" if start.startswith(b"II") else ">"
         # BigTIFF widens the counts and the offsets.

@@ -5,7 +5,7 @@ import re
 import threading
 import warnings
 from collections import defaultdict
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -94,7 +94,7 @@ def imagej_stack(dataset: Any, path: Path, options: ReadOptions, stack: ExitStac
         return None
     if dataset.compression:
         raise InputError("this ImageJ stack has lost all pages but the first; save it again")
-    file = stack.enter_context(closing(FileBytes(path)))
+    file = stack.enter_context(FileBytes(path))
     dtype = np.dtype(dataset.dtypes[0]).newbyteorder("<" if file.peek(0, 2) == b"II" else ">")
     start = int(dataset.get_tag_item("BLOCK_OFFSET_0_0", "TIFF", bidx=1) or file.size)
     array = RawArray(file, start, (counts["images"], dataset.height, dataset.width), dtype)
