@@ -39,7 +39,7 @@ def above_rounding(moment: np.ndarray, steps: np.ndarray | None) -> tuple[np.nda
             values = eigenvalues(scaled)
             below, above = values[values <= 1], values[values > 1]
             # The last of many components that a denoiser kept is noise, and may be weak.
-            clear = CLEAR * below[0] if len(above) > HIGH_RANK and len(below) > 1 else CLEAR
+            clear = CLEAR * below[0] if HIGH_RANK < len(above) <= 2 * len(below) else CLEAR
             if len(below) and len(above) and below.mean() < ROUNDING and above[-1] > clear:
                 return scaled, coarse
     return rescaled(moment, 1 / np.sqrt(floor)), floor

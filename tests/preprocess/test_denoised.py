@@ -53,3 +53,7 @@ def test_scores_are_unreliable(kept):
 )
 def test_other_cubes_are_not_taken_for_such(values):
     assert not any("PCA" in note for note in estimate(values).notes)
+
+
+def test_a_real_scene_with_a_few_interpolated_bands_keeps_them(data_dir):
+    assert estimate(data_dir / "formats/neon_ex.h5").bands == 426
