@@ -19,4 +19,7 @@ class Settings(OptionGroup):
     energy: float = option(
         0.999, "SHARE", "The share of the signal that dominant keeps.", between(0.01, 1)
     )
+    min_angle: float = option(
+        2.0, "DEGREES", "The smallest angle that makes a material distinct.", between(0.1, 90)
+    )
     center: bool = switch("Remove the mean spectrum first.")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from robustorder_cli.core.materials.directions import band_weights
 from robustorder_cli.core.methods.adaptive import model_notes
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
@@ -21,11 +22,12 @@ def dominant(statistics: Statistics) -> Estimate:
     """Count the fewest directions that hold `energy` of the signal, in the cube's own units.
 
     The signal is the low-rank part of the robust scatter, so neither spikes nor noise add to it.
+    Noisy bands are weighted down, as what they hold is large and seldom comes from the scene.
     """
     model = statistics.model
     signal = model.components(model.order)[1] * np.sqrt(model.fit.values[: model.order] - 1)
     energies = np.zeros(statistics.bands)
-    energies[: model.order] = np.linalg.svd(signal, compute_uv=False) ** 2
+    energies[: model.order] = np.linalg.svd(signal.T * band_weights(model), compute_uv=False) ** 2
     return Estimate(
         order=fewest_holding(energies, statistics.settings.energy),
         eigenvalues=energies,

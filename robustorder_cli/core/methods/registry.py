@@ -57,16 +57,25 @@ METHODS = {
             ("tyler",),
             "dimensions that neighbouring pixels share",
         ),
+        Method(
+            "materials",
+            "materials",
+            "materials",
+            None,
+            ("tyler",),
+            "distinct spectra that the scene is mixed from, for unmixing",
+        ),
         Method("mdl", "classical", "MDL"),
         Method("hysime", "classical", "HySime"),
         Method("hfc", "classical", "HFC"),
         Method("nwhfc", "classical", "NWHFC"),
+        Method("elm", "classical", "ELM"),
     )
 }
 # Programs rely on these two lists: the default of `compare`, and the CSV's columns before `error`.
 COMPARED_METHODS = ("scm", "fp", "unwhitened", "aic", "adaptive", "dominant")
 FIRST_METHODS = (*COMPARED_METHODS, "mdl", "hysime", "hfc", "nwhfc")
-DEFAULT_METHODS = COMPARED_METHODS
+DEFAULT_METHODS = (*COMPARED_METHODS, "materials")
 CHOICES = (
     "".join(f"{m.name}{f' ({m.alias})' * bool(m.alias)}, " for m in METHODS.values()) + "or all"
 )

@@ -41,7 +41,8 @@ def run_method(name: str, statistics: Statistics) -> Estimate:
     function = getattr(import_module(f"{__package__}.{METHODS[name].module}"), name)
     if name == "spatial" and statistics.grid is None:
         raise NotApplicableError("a list of spectra has no neighbours; give it rows and columns")
-    rank = statistics.noise_free_rank
+    # Materials are told apart by their angles, which needs no noise.
+    rank = None if name == "materials" else statistics.noise_free_rank
     with guarded(), threaded_algebra(statistics.bands):
         estimate = function(statistics) if rank is None else _noise_free(name, statistics, rank)
     if not estimate.converged:

@@ -1,0 +1,1 @@
+"""The materials of a scene: the spectra that no non-negative mixture of the others gives."""

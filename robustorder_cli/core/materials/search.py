@@ -1,0 +1,87 @@
+"""From a cube's statistics to its materials: sample, group, build ladders, and cut."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustorder_cli.core.materials.cut import BEYOND_VARIATION, Cut, cut_ladders
+from robustorder_cli.core.materials.directions import Directions, sample_directions
+from robustorder_cli.core.materials.ladder import SPARE, Rung, build_ladder
+from robustorder_cli.core.materials.neighbourhoods import members, neighbourhoods
+from robustorder_cli.core.methods.adaptive import model_notes
+from robustorder_cli.core.statistics import Statistics
+from robustorder_cli.errors import MethodError, NotApplicableError
+from robustorder_cli.messages import Kind, Note, flag
+
+# The time grows as the fourth power of this, and the neighbourhoods resolve no more.
+MOST_MATERIALS = 30
+# One ladder's count moves with its seed on a real scene; that of three seldom does.
+LADDERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class MaterialSearch:
+    """A cube of noise alone has no `directions` and no `ladders`."""
+
+    cut: Cut
+    notes: tuple[Note, ...]
+    directions: Directions | None = None
+    ladders: tuple[list[Rung], ...] = ()
+
+    def spectra(self, count: int) -> np.ndarray:
+        """Return count × bands: the mean of each material's purest pixels, commonest first."""
+        rungs = [ladder[count - 1] for ladder in self.ladders if len(ladder) >= count]
+        if not rungs or self.directions is None:
+            most = max(map(len, self.ladders), default=0)
+            raise MethodError(
+                f"no more than {most} spectra can be told apart here; give a smaller {flag('order')}"
+            )
+        points, scales = self.directions.points, self.directions.scales
+        spectra = min(rungs, key=lambda rung: rung.miss).spectra
+        amounts = points @ np.linalg.pinv(spectra)
+        # An extreme spectrum is also an extreme variant. Purity is blind to most of the variation.
+        purity = 2 * amounts - np.abs(amounts).sum(axis=1, keepdims=True)
+        purest = np.argsort(-purity, axis=0)[: len(points) if count == 1 else members(points)]
+        means = np.mean(points[purest] * scales[purest, None], axis=0)
+        areas = np.bincount(amounts.argmax(axis=1), minlength=count)
+        return means[np.argsort(-areas, kind="stable")] @ self.directions.basis
+
+
+def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
+    """The ladders reach at least `least` spectra, if the pixels hold so many."""
+    if np.iscomplexobj(statistics.moments.second):
+        raise NotApplicableError(
+            "the values are complex, and materials mix with real, non-negative shares; "
+            "use adaptive, or give the magnitudes"
+        )
+    rank, settings = statistics.noise_free_rank, statistics.settings
+    if settings.center:
+        # Mixtures are about zero. The mean may be one more dimension.
+        rank, settings = rank and rank + 1, replace(settings, center=False)
+        statistics = replace(statistics, settings=settings, noise_free_rank=rank, _scatters={})
+    sources = rank or statistics.model.order
+    notes = () if rank else model_notes(statistics.model)
+    if not sources:
+        return MaterialSearch(Cut(0, (0, 0), np.empty(0), np.empty(0)), notes)
+
+    most = min(sources, MOST_MATERIALS)
+    dimensions = min(max(most + SPARE, least), rank or statistics.bands, statistics.bands)
+    directions = sample_directions(statistics, dimensions)
+    groups = [neighbourhoods(directions.points, seed) for seed in range(LADDERS)]
+    ladders = tuple(build_ladder(*group, settings.min_angle, least) for group in groups)
+    cut = cut_ladders(ladders, settings.min_angle, most)
+    if cut.order < sources:
+        # Doubts about the last dimensions do not reach a count that ends before them.
+        notes = tuple(note for note in notes if note.kind is not Kind.UNRELIABLE)
+    return MaterialSearch(cut, (*notes, *_doubts(cut, most)), directions, ladders)
+
+
+def _doubts(cut: Cut, most: int) -> list[Note]:
+    miss = cut.angles[cut.order - 1]
+    if cut.order < most or (miss < BEYOND_VARIATION and most < MOST_MATERIALS):
+        return []
+    doubt = (
+        f"the count is at its limit, and still misses some pixels by {miss:.0f}°, so there may be "
+        f"more; use more bands or a smaller {flag('window')}, or choose a count with {flag('order')}"
+    )
+    return [Note(Kind.UNRELIABLE, doubt)]
