@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from robustorder_cli.api.fit import Projection, fit
     from robustorder_cli.api.inspect import inspect
     from robustorder_cli.api.map import OrderMap, order_map
+    from robustorder_cli.api.materials import Materials, materials
     from robustorder_cli.api.plot import plot
     from robustorder_cli.api.reduce import Reduction, reduce
     from robustorder_cli.api.simulate import Simulation, simulate
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Estimate",
     "InputError",
+    "Materials",
     "MethodError",
     "NoiseModel",
     "OptionError",
@@ -42,6 +44,7 @@ __all__ = [
     "estimate",
     "fit",
     "inspect",
+    "materials",
     "order_map",
     "plot",
     "reduce",
@@ -54,6 +57,7 @@ _HOMES = {
     "api.fit": ("Projection", "fit"),
     "api.inspect": ("inspect",),
     "api.map": ("OrderMap", "order_map"),
+    "api.materials": ("Materials", "materials"),
     "api.plot": ("plot",),
     "api.reduce": ("Reduction", "reduce"),
     "api.simulate": ("Simulation", "simulate"),

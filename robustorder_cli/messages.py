@@ -1,6 +1,7 @@
 """Notes, and options named so that each caller reads them in their own terms."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -23,6 +24,10 @@ class Note:
 
     kind: Kind
     message: str
+
+
+def is_trusted(notes: Iterable[Note]) -> bool:
+    return all(note.kind is not Kind.UNRELIABLE for note in notes)
 
 
 def flag(name: str, value: object = None) -> str:

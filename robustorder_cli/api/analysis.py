@@ -15,10 +15,10 @@ from robustorder_cli.core.threads import single_threaded_blas
 from robustorder_cli.errors import InputError, MethodError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.objects import file_of, object_cube
-from robustorder_cli.io.reading import open_cube
+from robustorder_cli.io.reading import input_files, open_cube
 from robustorder_cli.io.wavelengths import with_wavelengths
-from robustorder_cli.messages import Kind, flag
-from robustorder_cli.options.request import FINISHED, Request, Source
+from robustorder_cli.messages import flag, is_trusted
+from robustorder_cli.options.request import FINISHED, PathLike, Request, Source
 from robustorder_cli.preprocess.prepare import Samples, prepare
 from robustorder_cli.report.text import note_texts
 
@@ -29,6 +29,12 @@ def path_of(source: Source) -> str | None:
 
 def title_of(source: Source) -> str:
     return Path(path_of(source) or file_of(source) or "array").name
+
+
+def protected_files(request: Request, cube_files: Iterable[PathLike]) -> tuple[PathLike, ...]:
+    """Return the files that no output may replace."""
+    mask = request.selection.mask
+    return (*cube_files, *(input_files([mask], mask=True) if isinstance(mask, str) else ()))
 
 
 @contextmanager
@@ -95,10 +101,9 @@ class Analysis:
         """Return the method's estimate, with its own notes after those on the samples."""
         estimate, calibration = run_method(method, self.statistics), self.samples.calibration
         notes = self.samples.notes + estimate._notes
-        trusted = all(note.kind is not Kind.UNRELIABLE for note in notes)
         return replace(
             estimate,
-            reliable=trusted if METHODS[method].purpose else None,
+            reliable=is_trusted(notes) if METHODS[method].purpose else None,
             band_numbers=calibration.band_numbers,
             wavelengths=calibration.wavelengths,
             notes=note_texts(notes, self.request.caller.in_terminal),

@@ -1,21 +1,25 @@
-"""Reading a cube for a projection that is already fitted, and streaming what it gives."""
+"""Reading a cube for something that is already fitted, and streaming what it gives."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
+from robustorder_cli.api.analysis import Analysis, naming, opened
 from robustorder_cli.api.model_file import FittedBands
 from robustorder_cli.core.blocks import slices
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError, OptionError
-from robustorder_cli.io.cube import Cube
+from robustorder_cli.io.cube import Cube, Header
 from robustorder_cli.messages import Kind, Note, flag
-from robustorder_cli.options.request import Progress, Request
+from robustorder_cli.options.request import Progress, Request, Source
 from robustorder_cli.options.selection import format_bands
 from robustorder_cli.preprocess import subsetting
 from robustorder_cli.preprocess.calibration import Calibration
 from robustorder_cli.preprocess.pixel_scan import PixelRules, scan_pixels
+from robustorder_cli.preprocess.prepare import Samples
 from robustorder_cli.preprocess.screening import FEWEST_PIXELS, Screening, in_stored_type
 from robustorder_cli.preprocess.windows import Window, WindowReader, subset
 
@@ -25,6 +29,11 @@ WAVELENGTH_SHIFT = 0.1
 OTHER_UNITS = 50
 # The options that chose the model's bands. It has fixed them, and all the tuning.
 BAND_OPTIONS = ("bands", "drop_bands", "bin")
+# A panel of a figure has about this many dots a side.
+LONGEST_SIDE = 320
+
+# From pixels × bands to pixels × any number.
+Change = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,10 @@ class Reading:
     reader: WindowReader
     calibration: Calibration
     valid: np.ndarray
+
+    @classmethod
+    def of(cls, samples: Samples) -> Self:
+        return cls(samples.reader, samples.calibration, samples.valid)
 
     def scaled(self, window: Window) -> np.ndarray:
         wanted = np.flatnonzero(self.valid[self.reader.local(window)])
@@ -52,11 +65,25 @@ class Reading:
         least = np.complex64 if np.iscomplexobj(filters) else np.float32
         return np.result_type(self.calibration.scaled(nothing), least)
 
+    def header(
+        self, names: Sequence[str], dtype: np.dtype, order: int, fill: Sequence[float] = ()
+    ) -> Header:
+        """Describe an output in the area's place. No data is the first `fill` that fits, or NaN."""
+        declared = [value for value in fill if abs(value) <= float(np.finfo(dtype).max)]
+        return Header(
+            rows=self.reader.shape[0],
+            columns=self.reader.shape[1],
+            bands=len(names),
+            dtype=dtype,
+            is_image=self.reader.cube.is_image,
+            georeference=self.reader.georeference(),
+            fill=tuple(declared[:1]) or (() if self.valid.all() else (math.nan,)),
+            band_names=tuple(names),
+            tags={"order": str(order)},
+        )
+
     def strips(
-        self,
-        change: Callable[[np.ndarray], np.ndarray],
-        blank: np.ndarray,
-        progress: Progress | None,
+        self, change: Change, blank: np.ndarray, progress: Progress | None
     ) -> Iterator[np.ndarray]:
         """Yield change(pixels) as strips of the image, with the spectrum `blank` for no data."""
 
@@ -73,6 +100,17 @@ class Reading:
                 progress("projecting", done, len(windows))
             yield values
 
+    def thinned(self, change: Change, blank: np.ndarray, progress: Progress | None) -> np.ndarray:
+        """Return a small image of the area with data. Averaging would make noise look smooth."""
+        rows, columns = (np.flatnonzero(self.valid.any(axis)) for axis in (1, 0))
+        step = -(-(max(np.ptp(rows), np.ptp(columns)) + 1) // LONGEST_SIDE)
+        rows, columns = (np.arange(x[0], x[-1] + 1, step) for x in (rows, columns))
+        drawn = np.zeros_like(self.valid)
+        drawn[np.ix_(rows, columns)] = self.valid[np.ix_(rows, columns)]
+        strips = replace(self, valid=drawn).strips(change, blank, progress)
+        lines = (line for strip in strips for line in strip)
+        return np.array([line[columns] for row, line in enumerate(lines) if row in rows])
+
 
 class PixelScreening(Screening):
     """Drops pixels only, and may leave any number: the model has chosen the bands."""
@@ -87,6 +125,46 @@ class PixelScreening(Screening):
                 raise _unusable(empty, "hold no data")
             if not (self.pixels and (self._learn_fill() or self._limit_values())):
                 return
+
+
+def fitted_bands(analysis: Analysis) -> FittedBands:
+    samples, selection = analysis.samples, analysis.request.selection
+    cube = samples.reader.cube
+    wavelengths, gain, offset = (
+        None if each is None else np.array(each, float)
+        for each in (cube.wavelengths, cube.gain, cube.offset)
+    )
+    return FittedBands(
+        count=cube.bands,
+        used=samples.calibration.bands,
+        wavelengths=wavelengths,
+        wavelength_unit=cube.wavelength_unit,
+        gain=gain,
+        offset=offset,
+        size=float(np.sqrt(samples.moments.second.diagonal().real.mean())),
+        nodata=selection.nodata,
+        keep_bad_bands=selection.keep_bad_bands,
+    )
+
+
+def applied(
+    cube: Source, bands: FittedBands, change: Change, rows: np.ndarray, options: dict[str, Any]
+) -> np.ndarray:
+    """Return change(pixels) in the cube's shape. It gives a value for each of `rows`."""
+    request = Request.of(options)
+    refuse_fitting_options(request)
+    # A cube has two or three axes, so one spectrum, or a stack of cubes, goes as a list.
+    is_spectrum = isinstance(cube, list | tuple) and all(map(np.isscalar, cube))
+    axes = 1 if is_spectrum else getattr(cube, "ndim", 2)
+    if (axes == 1 or axes > 3) and request.selection.band_axis in (None, -1):
+        *shape, count = (array := np.asanyarray(cube)).shape
+        spectra = array.reshape(math.prod(shape), count)
+        return applied(spectra, bands, change, rows, options).reshape(*shape, len(rows))
+    with naming(cube), opened(cube, request) as source:
+        reading, _ = read_as_fitted(source, bands, request)
+        blank = np.full(len(rows), np.nan, reading.dtype(rows))
+        values = np.concatenate(list(reading.strips(change, blank, request.caller.progress)))
+    return values if source.is_image else values[:, 0]
 
 
 def refuse_fitting_options(request: Request, **others: bool) -> None:

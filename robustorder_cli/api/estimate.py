@@ -29,8 +29,8 @@ def estimate(cube: Source, method: str = "adaptive", **options: Any) -> Estimate
 
     Args:
         cube: a path, or an array with the bands last (rows × columns × bands, or pixels × bands).
-        method: "adaptive" for denoising and dimension reduction, "dominant" as a first guess for
-            unmixing, or one of "scm", "fp", "unwhitened", "aic", "mdl", "hysime", "hfc", "nwhfc".
+        method: "adaptive" for denoising and dimension reduction, "materials" for unmixing, or
+            any other that `robustorder estimate --help` lists, such as "fp" or "hysime".
         **options: the command line's input and tuning flags, as in `drop_bands="104-108"`,
             `mask=array` or `false_alarm=0.01`.
 

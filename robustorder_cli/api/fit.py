@@ -1,6 +1,5 @@
 """Fitting a projection once, to apply it to other cubes."""
 
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -8,10 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustorder_cli.api.analysis import Analysis, naming, opened
-from robustorder_cli.api.applying import read_as_fitted, refuse_fitting_options
+from robustorder_cli.api.analysis import Analysis, naming, opened, protected_files
+from robustorder_cli.api.applying import applied, fitted_bands
 from robustorder_cli.api.model_file import FittedBands, read_model, write_model
-from robustorder_cli.api.protection import protected_files
 from robustorder_cli.core.denoising import Denoiser
 from robustorder_cli.core.methods.registry import single_method
 from robustorder_cli.core.methods.running import guarded
@@ -64,21 +62,8 @@ class Projection:
         The cube must have all the bands of the fitted one, the dropped ones too. The options are
         those that choose the array and its pixels, such as `variable`, `window` and `mask`.
         """
-        request, subspace = Request.of(options), self._denoiser.subspace
-        refuse_fitting_options(request)
-        # A cube has two or three axes, so one spectrum, or a stack of cubes, goes as a list.
-        is_spectrum = isinstance(cube, list | tuple) and all(map(np.isscalar, cube))
-        axes = 1 if is_spectrum else getattr(cube, "ndim", 2)
-        if (axes == 1 or axes > 3) and request.selection.band_axis in (None, -1):
-            *shape, bands = (array := np.asanyarray(cube)).shape
-            spectra = array.reshape(math.prod(shape), bands)
-            return self.transform(spectra, **options).reshape(*shape, self.order)
-        with naming(cube), opened(cube, request) as source:
-            reading, _ = read_as_fitted(source, self._bands, request)
-            blank = np.full(self.order, np.nan, reading.dtype(subspace.filters))
-            strips = reading.strips(subspace.components, blank, request.caller.progress)
-            values = np.concatenate(list(strips))
-        return values if source.is_image else values[:, 0]
+        subspace = self._denoiser.subspace
+        return applied(cube, self._bands, subspace.components, subspace.filters, options)
 
     def inverse_transform(self, components: ArrayLike) -> np.ndarray:
         """Return the spectra, in the bands of `band_numbers`, that have these components."""
@@ -134,23 +119,8 @@ def fitted(analysis: Analysis, order: int | None, method: str) -> Projection:
         denoiser = Denoiser.fitted(subspace, samples.moments.pilot, counted.pixels)
         if len(calibration.kept) < len(calibration.bands):
             denoiser = replace(denoiser, subspace=_in_all_bands(samples, denoiser))
-    wavelengths, gain, offset = (
-        None if each is None else np.array(each, float)
-        for each in (cube.wavelengths, cube.gain, cube.offset)
-    )
-    bands = FittedBands(
-        count=cube.bands,
-        used=calibration.bands,
-        wavelengths=wavelengths,
-        wavelength_unit=cube.wavelength_unit,
-        gain=gain,
-        offset=offset,
-        size=float(np.sqrt(samples.moments.second.diagonal().real.mean())),
-        nodata=analysis.request.selection.nodata,
-        keep_bad_bands=analysis.request.selection.keep_bad_bands,
-    )
     inputs = (Path(file).absolute() for file in protected_files(analysis.request, cube.files))
-    return Projection(bands, denoiser, counted.notes, tuple(inputs))
+    return Projection(fitted_bands(analysis), denoiser, counted.notes, tuple(inputs))
 
 
 def _in_all_bands(samples: Samples, denoiser: Denoiser) -> Subspace:
@@ -168,11 +138,7 @@ def _in_all_bands(samples: Samples, denoiser: Denoiser) -> Subspace:
     terms = len(subspace.mean) + 1
     total = np.asarray(sum(ordered_map(sums, samples.reader.windows)))
     solution = np.linalg.lstsq(total[:, :terms], total[:, terms:], rcond=None)[0]
-    # A bin's bands are adjacent, so its first band and its centre give its last.
-    places = np.arange(len(calibration.bands))
-    firsts = np.searchsorted(calibration.bands, calibration.band_numbers - 1)
-    lasts = np.round(2 * calibration.combined(1.0 * places[None])[0] - firsts)
-    bins = np.searchsorted(firsts, places, "right") - 1
-    bins[places > lasts[bins]] = -1
+    bins = np.full(len(calibration.bands), -1)
+    bins[calibration.members[calibration.kept]] = np.arange(len(calibration.kept))[:, None]
     origin = solution[0] - subspace.mean @ solution[1:]
     return replace(subspace, origin=origin, loadings=solution[1:].T, bins=bins)

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from robustorder_cli.api.analysis import Analysis, naming, opened, title_of
-from robustorder_cli.api.protection import protected_files
+from robustorder_cli.api.analysis import Analysis, naming, opened, protected_files, title_of
 from robustorder_cli.api.tile_counts import NO_ORDER, TileCounter
 from robustorder_cli.core.methods.adaptive import correction_notes
 from robustorder_cli.core.methods.registry import METHODS, single_method
@@ -17,7 +16,7 @@ from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, Header
 from robustorder_cli.io.writing import write_cube
-from robustorder_cli.messages import Kind, Note, flag
+from robustorder_cli.messages import Kind, Note, flag, is_trusted
 from robustorder_cli.options.declaration import whole
 from robustorder_cli.options.request import PathLike, Request, Source
 from robustorder_cli.preprocess.prepare import PIXELS_PER_BAND, bin_factor
@@ -142,7 +141,7 @@ def _count_tiles(
             f"tiles of {tile} pixels a side give no data, as {missing.most_common(1)[0][0]}; "
             f"use a larger {flag('tile')} or {flag('bin')}"
         )
-    trusted = all(note.kind is not Kind.UNRELIABLE for note in notes)
+    trusted = is_trusted(notes)
     if counter.fitter:
         notes = [*notes, *correction_notes(counter.fitter.scene.corrections)]
     remarks = Counter(

@@ -1,25 +1,24 @@
 """Drawing the evidence behind a count."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from robustorder_cli.api.analysis import Analysis, naming, opened, title_of
-from robustorder_cli.api.protection import protected_files
+from robustorder_cli.api.analysis import Analysis, naming, opened, protected_files, title_of
+from robustorder_cli.api.applying import Reading
 from robustorder_cli.core.adaptive.model import binned_order
 from robustorder_cli.core.methods.registry import METHODS, single_method
 from robustorder_cli.core.methods.running import guarded
+from robustorder_cli.core.projection import project
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.weighting import weight
+from robustorder_cli.errors import InputError
+from robustorder_cli.messages import flag
 from robustorder_cli.options.request import PathLike, Request, Source
 from robustorder_cli.report import figures
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from robustorder_cli.report.evidence_figure import Evidence
+from robustorder_cli.report.component_figure import component_figure, shown_components
+from robustorder_cli.report.evidence_figure import Evidence, evidence_figure
 
 
 def plot(
@@ -60,21 +59,32 @@ def draw(
         analysis = Analysis.of(cube, request, ["adaptive", method])
         estimate = analysis.run(method)
         if components:
-            from robustorder_cli.api.component_images import draw_components
-
-            figure = draw_components(analysis, estimate, title_of(source))
+            figure = _components(analysis, estimate, title_of(source))
         else:
-            from robustorder_cli.report.evidence_figure import evidence_figure
-
             figure = evidence_figure(_evidence(analysis, estimate), title_of(source))
     if out is not None:
         figures.save(figure, out, overwrite, protect)
     return figure, estimate
 
 
-def _evidence(analysis: Analysis, estimate: Estimate) -> Evidence:
-    from robustorder_cli.report.evidence_figure import Evidence
+def _components(analysis: Analysis, estimate: Estimate, name: str) -> Figure:
+    samples, order = analysis.samples, estimate.order
+    if not samples.reader.cube.is_image:
+        raise InputError(f"a list of spectra has no images to draw; leave out {flag('components')}")
+    adaptive, numbers = analysis.run("adaptive"), shown_components(order, estimate.bands)
+    with guarded():
+        subspace = project(analysis.statistics, numbers[-1] + 1)
+    images = Reading.of(samples).thinned(
+        lambda pixels: subspace.components(samples.calibration.combined(pixels))[:, numbers],
+        np.full(len(numbers), np.nan, subspace.filters.dtype),
+        analysis.request.caller.progress,
+    )
+    powers = adaptive.eigenvalues if adaptive.noise else np.empty(0)
+    title = f"{name}: {estimate.method} counts {order}"
+    return component_figure(images, numbers, order, powers, title)
 
+
+def _evidence(analysis: Analysis, estimate: Estimate) -> Evidence:
     adaptive, samples, statistics = analysis.run("adaptive"), analysis.samples, analysis.statistics
     if not adaptive.noise:
         return Evidence(estimate, adaptive, samples)

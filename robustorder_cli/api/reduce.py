@@ -1,18 +1,16 @@
 """Reducing a cube to its signal components, or rebuilding it from them."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from robustorder_cli.api.analysis import Analysis, naming, opened
+from robustorder_cli.api.analysis import Analysis, naming, opened, protected_files
 from robustorder_cli.api.applying import Reading, read_as_fitted, refuse_fitting_options
 from robustorder_cli.api.fit import Projection, fitted
 from robustorder_cli.api.model_file import check_model_output
-from robustorder_cli.api.protection import protected_files
 from robustorder_cli.core.methods.registry import single_method
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Header
@@ -93,8 +91,7 @@ def reduce(
             check_model_output(save_model, overwrite, (*protect, *filter(None, [out])))
         if model is None:
             analysis = Analysis.of(source, request, ["adaptive", method])
-            model, samples = fitted(analysis, order, method), analysis.samples
-            reading = Reading(samples.reader, samples.calibration, samples.valid)
+            model, reading = fitted(analysis, order, method), Reading.of(analysis.samples)
             notes = model.notes
         else:
             reading, found = read_as_fitted(source, model._bands, request)
@@ -147,25 +144,13 @@ def _header(reading: Reading, model: Projection, rebuild: bool, residual: bool) 
     cube, bands, order = reading.reader.cube, reading.calibration.bands, model.order
     dtype = reading.dtype(model._denoiser.subspace.filters)
     # A spared pixel's residual is 0, which is a common value for no data.
-    declared = [
-        v for v in cube.fill if abs(v) <= float(np.finfo(dtype).max) and (v or not residual)
-    ]
-    names = cube.band_names or tuple(f"band {number + 1}" for number in range(cube.bands))
-    return Header(
-        rows=reading.reader.shape[0],
-        columns=reading.reader.shape[1],
-        bands=len(bands) if rebuild else order,
-        dtype=dtype,
-        is_image=cube.is_image,
-        wavelengths=cube.wavelengths[bands] if rebuild and cube.wavelengths is not None else None,
+    fill = [value for value in cube.fill if value or not residual]
+    if not rebuild:
+        return reading.header([f"component {n + 1}" for n in range(order)], dtype, order, fill)
+    names = cube.band_names or [f"band {number + 1}" for number in range(cube.bands)]
+    return replace(
+        reading.header([names[band] for band in bands], dtype, order, fill),
+        wavelengths=None if cube.wavelengths is None else cube.wavelengths[bands],
         wavelength_unit=cube.wavelength_unit,
-        fwhm=cube.fwhm_of(bands) if rebuild else None,
-        georeference=reading.reader.georeference(),
-        fill=tuple(declared[:1]) or (() if reading.valid.all() else (math.nan,)),
-        band_names=tuple(
-            [names[band] for band in bands]
-            if rebuild
-            else [f"component {number + 1}" for number in range(order)]
-        ),
-        tags={"order": str(order)},
+        fwhm=cube.fwhm_of(bands),
     )

@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from robustorder_cli.cli import batch, estimate, inspect, map, plot, reduce, simulate, terminal
+from robustorder_cli.cli import (
+    batch,
+    estimate,
+    inspect,
+    map,
+    materials,
+    plot,
+    reduce,
+    simulate,
+    terminal,
+)
 from robustorder_cli.cli.options import PlainHelp, Quiet, Verbose
 from robustorder_cli.version import __version__
 
@@ -19,6 +29,7 @@ app = typer.Typer(
 )
 for command in (
     estimate.estimate,
+    materials.materials,
     inspect.inspect,
     batch.batch,
     simulate.simulate,

@@ -45,10 +45,10 @@ def estimate(
 
     \b
     adaptive    dimensions above the noise: for denoising and dimension reduction
-    dominant    those that hold most of the signal: a first guess for unmixing
+    materials   distinct spectra that the scene is mixed from: for unmixing
+    dominant    the few dimensions that hold most of the signal
+    spatial     dimensions that neighbouring pixels share: a check on adaptive
     the others  published methods, for comparison (M1 to M3 and AIC: the paper's)
-
-    None of them is the true number of materials in a real scene.
 
     \b
     Examples:

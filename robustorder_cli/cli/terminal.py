@@ -92,7 +92,8 @@ def notes(path: str, messages: Iterable[str]) -> None:
 
 
 def wrote(files: Iterable[str | os.PathLike[str]], what: str) -> None:
-    remark(f"wrote {' and '.join(map(str, files))}: {what}")
+    *first, last = map(str, files)
+    remark(f"wrote {', '.join(first)}{' and ' * bool(first)}{last}: {what}")
 
 
 @contextmanager

@@ -40,7 +40,7 @@ class Estimate:
             checks say that the count may be off by two or more. A note then says why.
         ending: for `adaptive`, whether the count ends at a clear "gap", or "fade"s into the noise,
             or stops at the "cap" that the bands allow and is a lower bound.
-        order_range: for `adaptive`, the least and the greatest count that the data support.
+        order_range: for `adaptive` and `materials`, the least and the greatest plausible count.
         strengths_db: for `adaptive`, each counted component's power over the noise.
         noise: for `adaptive`, the noise that it found.
         bands, pixels: how many were used.

@@ -20,7 +20,7 @@ def check_output(
 ) -> None:
     """Raise now what `write_cube` would raise about this path."""
     path, protect = Path(path), tuple(protect)
-    files = _files(path)
+    files = output_files(path)
     for file in (*files, *_outdated(files)):
         check_target(file, overwrite=overwrite, protect=protect)
 
@@ -40,7 +40,7 @@ def write_cube(
     """
     path, protect = Path(path), tuple(protect)
     check_output(path, overwrite=overwrite, protect=protect)
-    files = _files(path)
+    files = output_files(path)
     written = WRITTEN[path.suffix.lower()]
     writer = resolve_name(f"{__package__}.{written.writer}")
     with ExitStack() as stack:
@@ -58,7 +58,7 @@ def write_cube(
     return tuple(sorted(files, key=lambda file: file != path))
 
 
-def _files(path: Path) -> tuple[Path, ...]:
+def output_files(path: Path) -> tuple[Path, ...]:
     suffix = path.suffix.lower()
     if suffix not in WRITTEN:
         cause = f"cannot write a cube as {suffix}" if suffix else "the output has no extension"

@@ -34,11 +34,12 @@ class OptionGroup:
                 object.__setattr__(self, each.name, check(value, each.name))
 
 
-def whole(least: int) -> Check:
+def whole(least: int, most: float = math.inf) -> Check:
     def check(value: Any, name: str) -> int:
-        if hasattr(value, "__index__") and operator.index(value) >= least:
+        if hasattr(value, "__index__") and least <= operator.index(value) <= most:
             return operator.index(value)
-        raise OptionError(f"{flag(name)} must be a whole number from {least} up, not {value!r}")
+        span = f"from {least} up" if most == math.inf else f"from {least} to {most}"
+        raise OptionError(f"{flag(name)} must be a whole number {span}, not {value!r}")
 
     return check
 

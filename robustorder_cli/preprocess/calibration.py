@@ -94,6 +94,11 @@ class Calibration:
         return self.bands[self.members[self.kept, 0]] + 1
 
     @property
+    def axis_label(self) -> str:
+        unit = self.cube.wavelength_unit
+        return f"{'wavenumber' if unit == 'cm-1' else 'wavelength'} ({unit})"
+
+    @property
     def wavelengths(self) -> np.ndarray | None:
         if self.cube.wavelengths is None:
             return None

@@ -2,7 +2,8 @@
 
 import numpy as np
 from matplotlib import colormaps, rc_context
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
 from robustorder_cli.report.figures import FONT_SIZE, NOISE, SIGNAL, new_figure
 
@@ -20,6 +21,24 @@ def shown_components(order: int, bands: int) -> list[int]:
     return sorted({*range(min(ACROSS, order)), *near})
 
 
+def _aspect(images: np.ndarray) -> float:
+    return float(np.clip(images.shape[0] / images.shape[1], 1 / LONGEST_ASPECT, LONGEST_ASPECT))
+
+
+def row_height(images: np.ndarray, width: float) -> float:
+    """Return the inches that a row of such images takes, with their titles."""
+    return width * _aspect(images) + 0.3
+
+
+def image_grid(part: SubFigure, images: np.ndarray, across: int) -> list[Axes]:
+    """Return a bare panel for each band of `images`."""
+    cells = part.subplots(-(-images.shape[2] // across), across).ravel()
+    for axes in cells:
+        axes.set_axis_off()
+        axes.set_box_aspect(_aspect(images))
+    return list(cells[: images.shape[2]])
+
+
 @rc_context({"font.size": FONT_SIZE})
 def component_figure(
     images: np.ndarray, numbers: list[int], order: int, powers: np.ndarray, title: str
@@ -31,19 +50,14 @@ def component_figure(
         (NOISE, "not counted: each should look like noise", range(counted, len(numbers))),
     ]
     sides = [side for side in sides if side[2]]
-    rows = [-(-len(indices) // ACROSS) for *_, indices in sides]
-    aspect = float(np.clip(images.shape[0] / images.shape[1], 1 / LONGEST_ASPECT, LONGEST_ASPECT))
-    heights = [count * (1.6 * aspect + 0.3) + 0.3 for count in rows]
+    heights = [-(-len(side[2]) // ACROSS) * row_height(images, 1.6) + 0.3 for side in sides]
     figure = new_figure(1.7 * ACROSS, sum(heights) + 0.3, title)
     parts = figure.subfigures(len(sides), height_ratios=heights, squeeze=False)[:, 0]
     greys = colormaps["gray"].with_extremes(bad=NO_DATA)
-    for part, count, (colour, label, indices) in zip(parts, rows, sides, strict=True):
+    for part, (colour, label, indices) in zip(parts, sides, strict=True):
         part.suptitle(label, color=colour, fontweight="bold", fontsize=FONT_SIZE + 1)
-        cells = part.subplots(count, ACROSS).ravel()
-        for axes in cells:
-            axes.set_axis_off()
-            axes.set_box_aspect(aspect)
-        for axes, index in zip(cells, indices, strict=False):
+        cells = image_grid(part, images[..., indices], ACROSS)
+        for axes, index in zip(cells, indices, strict=True):
             image, number = images[..., index], numbers[index]
             image = np.abs(image) if np.iscomplexobj(image) else image
             low, high = np.nanpercentile(image, STRETCH)

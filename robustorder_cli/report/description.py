@@ -1,7 +1,7 @@
-"""The table of `inspect`."""
+"""The tables of `inspect` and `materials`."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich.table import Table
 from rich.text import Text
@@ -70,3 +70,13 @@ def _used(found: Entry) -> Iterator[tuple[str, list[str]]]:
         )
         yield "pixels used", [f"{found['pixels']:,}"]
         yield "pixels dropped", [f"{n:,}: {why}" for why, n in found["dropped_pixels"].items()]
+
+
+def ladder_lines(angles: Iterable[float], order: int, order_range: tuple[int, int]) -> list[str]:
+    """Return the table of `materials`: how far each number of spectra misses the scene."""
+    lines = ["", "spectra   worst miss"] * bool(order)
+    for count, angle in enumerate(angles, 1):
+        plausible = order_range[0] <= count <= order_range[1]
+        mark = "taken" if count == order else "plausible" * plausible
+        lines.append(f"{count:7}{angle:12.1f}°   {mark}".rstrip())
+    return lines

@@ -20,10 +20,11 @@ from robustorder_cli.report.figures import (
     SHADE,
     SIGNAL,
     THRESHOLD,
+    band_places,
     new_figure,
+    plot_bands,
 )
 from robustorder_cli.report.scree_panel import LEGEND_BELOW, WIDE_RATIO, draw_scree, plain_numbers
-from robustorder_cli.report.text import printable
 
 # A larger image is shrunk to this, each cell keeping its most outlying pixel.
 LARGEST_IMAGE = 600
@@ -113,29 +114,19 @@ def _draw_histogram(axes: Axes, estimate: Estimate, pixels: int) -> None:
 
 def _draw_levels(axes: Axes, evidence: Evidence) -> None:
     calibration, noise = evidence.samples.calibration, evidence.adaptive.noise
-    cube, numbers = calibration.cube, calibration.band_numbers
     assert noise is not None
-    every, used, label = np.arange(1.0, cube.bands + 1), numbers.astype(float), "band"
-    if cube.wavelengths is not None and np.isfinite(cube.wavelengths).all():
-        every, used = cube.wavelengths, np.asarray(calibration.wavelengths)
-        quantity = "wavenumber" if cube.wavelength_unit == "cm-1" else "wavelength"
-        label = f"{quantity} ({printable(cube.wavelength_unit)})"
-    step = float(np.median(np.abs(np.diff(every))))
-    # The line breaks at dropped bands, and where the next spectrometer starts over.
-    jumps = np.diff(used)
-    breaks = (np.abs(jumps) > 3 * step * calibration.bin) | (jumps * np.median(jumps) < 0)
-    gaps = np.flatnonzero(breaks | (np.diff(numbers) > calibration.bin)) + 1
-    x, y = np.insert(used, gaps, np.nan), np.insert(noise.level, gaps, np.nan)
-    axes.plot(x, y, ".-", color=SIGNAL, lw=1, ms=1.5, label="by adaptive")
+    plot_bands(
+        axes, calibration, noise.level, marker=".", color=SIGNAL, ms=1.5, label="by adaptive"
+    )
     if evidence.assumed_level:
         name = METHODS[evidence.estimate.method].label
         axes.axhline(evidence.assumed_level, color=THRESHOLD, ls="-.", label=f"as {name} assumes")
     dropped = [band for bands in evidence.samples.dropped_bands.values() for band in bands]
     if dropped:
+        every, step = band_places(calibration)
         spans = [(every[band] - step * 0.55, step * 1.1) for band in dropped]
         place = axes.get_xaxis_transform()
         axes.broken_barh(spans, (0, 1), transform=place, color=SHADE, lw=0, label="dropped")
-    axes.set_xlabel(label, parse_math=False)
     axes.set_ylabel("standard deviation")
     top = max(noise.level.max(), evidence.assumed_level or 0)
     if top > WIDE_RATIO * noise.level.min():

@@ -6,14 +6,18 @@ import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from robustorder_cli.errors import OptionError
 from robustorder_cli.io.atomic import PathLike, check_target, replacing
 from robustorder_cli.io.writing import check_output
+from robustorder_cli.preprocess.calibration import Calibration
 from robustorder_cli.report.text import printable
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 EXTENSIONS = (".png", ".svg", ".pdf")
@@ -54,6 +58,26 @@ def new_figure(width: float, height: float, title: str) -> Figure:
     title = title if len(title) <= LONGEST_TITLE else f"…{title[-LONGEST_TITLE:]}"
     figure.suptitle(title, parse_math=False, usetex=False, fontsize=FONT_SIZE + 2)
     return figure
+
+
+def band_places(calibration: Calibration) -> tuple[np.ndarray, float]:
+    """Return where each of the cube's bands lies on an axis, and the usual step between them."""
+    places = calibration.cube.wavelengths
+    if places is None or not np.isfinite(places).all():
+        places = np.arange(1.0, calibration.cube.bands + 1)
+    return places, float(np.median(np.abs(np.diff(places))))
+
+
+def plot_bands(axes: Axes, calibration: Calibration, values: np.ndarray, **style: Any) -> None:
+    """Draw a line that breaks at dropped bands, and where the next spectrometer starts over."""
+    places, step = band_places(calibration)
+    used = calibration.combined(places[None, calibration.bands].astype(float))[0]
+    jumps, skips = np.diff(used), np.diff(calibration.band_numbers) > calibration.bin
+    breaks = (np.abs(jumps) > 3 * step * calibration.bin) | (jumps * np.median(jumps) < 0)
+    gaps = np.flatnonzero(breaks | skips) + 1
+    axes.plot(np.insert(used, gaps, np.nan), np.insert(values, gaps, np.nan), lw=1, **style)
+    label = calibration.axis_label if places is calibration.cube.wavelengths else "band"
+    axes.set_xlabel(printable(label), parse_math=False)
 
 
 def save(

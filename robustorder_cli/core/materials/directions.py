@@ -70,7 +70,7 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
             "the spectra are far from non-negative, so they are no mixtures of materials; "
             "use the cube from before it was centred, differentiated or transformed"
         )
-    root = np.linalg.qr(weighted, "r")
+    root = np.linalg.qr(weighted)[1]
     points = scores @ root.T
     lengths = np.linalg.norm(points, axis=1)
     scales = np.maximum(lengths, DARK * lengths.mean())

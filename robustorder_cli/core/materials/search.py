@@ -34,7 +34,7 @@ class MaterialSearch:
         if not rungs or self.directions is None:
             most = max(map(len, self.ladders), default=0)
             raise MethodError(
-                f"no more than {most} spectra can be told apart here; give a smaller {flag('order')}"
+                f"only {most} spectra can be told apart here; give a smaller {flag('order')}"
             )
         points, scales = self.directions.points, self.directions.scales
         spectra = min(rungs, key=lambda rung: rung.miss).spectra
@@ -82,6 +82,6 @@ def _doubts(cut: Cut, most: int) -> list[Note]:
         return []
     doubt = (
         f"the count is at its limit, and still misses some pixels by {miss:.0f}°, so there may be "
-        f"more; use more bands or a smaller {flag('window')}, or choose a count with {flag('order')}"
+        f"more; use more bands or a smaller {flag('window')}, or give {flag('order')}"
     )
     return [Note(Kind.UNRELIABLE, doubt)]

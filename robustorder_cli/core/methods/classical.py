@@ -74,3 +74,19 @@ def nwhfc(statistics: Statistics) -> Estimate:
     statistics.require_pixels()
     gains = np.sqrt(precision(statistics.moments.about_mean).diagonal().real)
     return _compare_moments(statistics, gains)
+
+
+def elm(statistics: Statistics) -> Estimate:
+    """Luo, Chanussot, Douté and Zhang (2013): the first local maximum of the likelihood H(j).
+
+    H(j) = −½ Σ_{i>j} ((rᵢ − kᵢ)²/vᵢ + log vᵢ), with vᵢ = 2(rᵢ² + kᵢ²)/N, for a cube scaled to 1.
+    """
+    statistics.require_pixels()
+    largest = float(max(statistics.blocks.sweep("largest value", lambda _, x: np.abs(x).max())))
+    about_zero = eigenvalues(statistics.moments.second)
+    about_mean = eigenvalues(statistics.moments.about_mean)
+    deviation = np.hypot(about_zero, about_mean) * np.sqrt(2 / statistics.pixels)
+    # Twice H(j) − H(j − 1), for j = 1 … m.
+    steps = ((about_zero - about_mean) / deviation) ** 2 + 4 * np.log(np.sqrt(deviation) / largest)
+    maxima = np.flatnonzero((steps[:-1] > 0) & (steps[1:] <= 0)) + 1
+    return Estimate(order=int(maxima[0]) if len(maxima) else 0, eigenvalues=about_zero)

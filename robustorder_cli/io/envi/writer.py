@@ -22,7 +22,12 @@ _PLAIN = "".join(set(string.punctuation + " ") - set("{}%;="))
 
 
 def write_envi(
-    data: Path, text: Path, header: Header, strips: Iterable[np.ndarray], data_name: str
+    data: Path,
+    text: Path,
+    header: Header,
+    strips: Iterable[np.ndarray],
+    data_name: str,
+    **more: str,
 ) -> None:
     """Write the values to `data`, to be renamed `data_name`, and the header to `text`."""
     interleave = data.suffix[1:].lower()
@@ -39,6 +44,7 @@ def write_envi(
         "interleave": interleave,
         "byte order": 0,
         **_description(header),
+        **more,
     }
     if data_name.isascii() and data_name.isprintable() and not set("{}") & set(data_name):
         entries["data file"] = data_name
