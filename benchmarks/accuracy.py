@@ -14,7 +14,8 @@ from scipy.signal import savgol_filter
 
 from benchmarks.common import INDIAN_PINES, load, machine, print_table
 from benchmarks.families import FAMILIES, draw_cube
-from robustorder_cli import compare, estimate, simulate
+from benchmarks.scenes import KINDS, draw_scene, worst_angle
+from robustorder_cli import compare, estimate, materials, simulate
 
 METHODS = ("adaptive", "spatial", "fp", "scm", "aic", "mdl", "hysime", "hfc", "nwhfc")
 # The counts that the scenes are published with.
@@ -25,9 +26,14 @@ REFERENCES = {
     "samson_1": "3 endmembers",
     "jasperRidge2_R198": "4 endmembers",
     "Moffet": "3 endmembers",
+    "raman_emulsion": "4 phases",
+    "beads_3_dyes": "3 dyes",
+    "beads_11_dyes": "11 dyes",
+    "white_panel": "1 material",
 }
 SCENE_METHODS = ("spatial", "fp", "hysime", "nwhfc")
 PROCESSED_METHODS = ("adaptive", "hysime", "nwhfc")
+MATERIAL_METHODS = ("materials", "dominant", "nwhfc", "hysime", "elm")
 SPLITS = 10
 # The USGS library's MAT file starts with wavelengths, widths and channel numbers.
 USGS_HEADER_COLUMNS = 3
@@ -54,6 +60,29 @@ def simulated(cubes: int, seed: int, library: np.ndarray | None) -> Iterator[lis
         shares.append(100 * exact / cubes)
         yield [family, *(f"{share:.0f}" for share in shares[-1])]
     yield ["**all**", *(f"**{share:.0f}**" for share in np.mean(shares, axis=0))]
+
+
+def mixed(cubes: int, seed: int, library: np.ndarray | None) -> Iterator[list[str]]:
+    shares = []
+    for number, kind in enumerate(KINDS):
+        right, angles = np.zeros(len(MATERIAL_METHODS) + 1), []
+        for index in range(cubes):
+            cube, truth, _ = draw_scene(kind, np.random.default_rng([seed, number, index]), library)
+            results = compare(cube, MATERIAL_METHODS, band_axis=-1)
+            low, high = results["materials"].order_range
+            right += [low <= len(truth) <= high, *(r.order == len(truth) for r in results.values())]
+            found = materials(cube, order=len(truth), band_axis=-1)
+            angles.append(worst_angle(found.spectra, truth[:, found.band_numbers - 1]))
+        shares.append(100 * np.roll(right, -1) / cubes)
+        yield [kind, *(f"{share:.0f}" for share in shares[-1]), f"{np.median(angles):.1f}°"]
+    yield ["**all**", *(f"**{share:.0f}**" for share in np.mean(shares, axis=0)), ""]
+
+
+def real_materials(paths: list[Path]) -> Iterator[list[object]]:
+    for path in paths:
+        first, *others = compare(load(path), MATERIAL_METHODS, band_axis=-1).values()
+        found = "{} ({}–{})".format(first.order, *first.order_range)
+        yield [path.stem, REFERENCES.get(path.stem, "none"), found, *(r.order for r in others)]
 
 
 def false_alarms(cubes: int, seed: int) -> Iterator[list[object]]:
@@ -108,7 +137,7 @@ def processed(paths: list[Path], seed: int) -> Iterator[list[object]]:
 
 
 def main() -> None:
-    parts = ("families", "noise", "scenes")
+    parts = ("families", "noise", "materials", "scenes")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--cubes", type=int, default=20, help="in each family")
@@ -119,13 +148,20 @@ def main() -> None:
     options = parser.parse_args()
     wanted = options.only or parts
     print(machine())
+    library = read_library(options.library) if options.library else None
     if "families" in wanted:
-        library = read_library(options.library) if options.library else None
         rows = simulated(options.cubes, options.seed, library)
         print_table(f"Exact counts in %, {options.cubes} cubes a family", ["", *METHODS], rows)
     if "noise" in wanted:
         rows = false_alarms(options.noise_cubes, options.seed)
         print_table("Pure noise", ["texture", "cubes", "with a false source"], rows)
+    if "materials" in wanted:
+        header = ["", *MATERIAL_METHODS, "in its range", "worst spectrum"]
+        print_table(
+            "Materials: exact counts in %", header, mixed(options.cubes, options.seed, library)
+        )
+        rows = real_materials([INDIAN_PINES, *options.scenes])
+        print_table("Materials in real scenes", ["scene", "reference", *MATERIAL_METHODS], rows)
     if "scenes" in wanted:
         header = ["scene", "reference", "adaptive", *SCENE_METHODS, "halves"]
         paths = [INDIAN_PINES, *options.scenes]

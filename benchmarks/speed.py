@@ -76,6 +76,7 @@ def in_memory() -> Iterator[Row]:
         "pysptools' HySime": lambda: HySime().count(cube),
         "`fp`": partial(estimate, cube, "fp"),
         "`adaptive`": partial(estimate, cube),
+        "`adaptive` and `materials`": partial(compare, cube, "adaptive,materials"),
         "all methods": partial(compare, cube, "all"),
     }
     times = medians(jobs, 9)

@@ -60,7 +60,7 @@ def materials(
         entry |= {"spectra": found.spectra.tolist(), "files": list(map(str, found.files))}
         typer.echo(as_json({"path": cube, **entry}))
     else:
-        lines = ladder_lines(found.angles, found.order, found.order_range)
+        lines = ladder_lines(found.angles.tolist(), found.order, found.order_range)
         typer.echo("\n".join([found._verdict, *lines]))
     if found.files:
         terminal.wrote(found.files, counted(found.order, "material"))

@@ -20,6 +20,6 @@ class Settings(OptionGroup):
         0.999, "SHARE", "The share of the signal that dominant keeps.", between(0.01, 1)
     )
     min_angle: float = option(
-        2.0, "DEGREES", "The smallest angle that makes a material distinct.", between(0.1, 90)
+        1.5, "DEGREES", "The smallest angle that makes a material distinct.", between(0.1, 90)
     )
     center: bool = switch("Remove the mean spectrum first.")

@@ -1,7 +1,7 @@
 """The tables of `inspect` and `materials`."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from rich.table import Table
 from rich.text import Text
@@ -10,6 +10,8 @@ from robustorder_cli.messages import Kind, Note
 from robustorder_cli.options.selection import format_bands
 from robustorder_cli.report.json_entries import Entry
 from robustorder_cli.report.text import note_texts, printable
+
+FURTHER_ROWS = 4
 
 
 def description_table(found: Entry, notes: Sequence[Note]) -> Table:
@@ -72,10 +74,10 @@ def _used(found: Entry) -> Iterator[tuple[str, list[str]]]:
         yield "pixels dropped", [f"{n:,}: {why}" for why, n in found["dropped_pixels"].items()]
 
 
-def ladder_lines(angles: Iterable[float], order: int, order_range: tuple[int, int]) -> list[str]:
+def ladder_lines(angles: Sequence[float], order: int, order_range: tuple[int, int]) -> list[str]:
     """Return the table of `materials`: how far each number of spectra misses the scene."""
     lines = ["", "spectra   worst miss"] * bool(order)
-    for count, angle in enumerate(angles, 1):
+    for count, angle in enumerate(angles[: max(order, order_range[1]) + FURTHER_ROWS], 1):
         plausible = order_range[0] <= count <= order_range[1]
         mark = "taken" if count == order else "plausible" * plausible
         lines.append(f"{count:7}{angle:12.1f}°   {mark}".rstrip())

@@ -46,6 +46,8 @@ def test_the_other_file_of_a_pair(folder, command, mask, out):
     [
         ("plot cube.hdr --mask mask.hdr", "x.png", "mask.img"),
         ("plot cube.hdr --mask other.npy", "x.png", "other.npy.json"),
+        ("materials cube.hdr --mask mask.hdr", "x.csv", "mask.img"),
+        ("materials cube.hdr", "x.png", "cube.hdr"),
         ("reduce cube.hdr", "x.tif", "cube.img.aux.xml"),
         ("batch . --glob cube.hdr", "x.csv", "cube.img"),
         ("batch . --glob cube.hdr --mask mask.hdr", "x.csv", "mask.img"),
@@ -55,3 +57,8 @@ def test_a_link_to_any_file_of_an_input(folder, words, link, target):
     (folder / "cube.img.aux.xml").write_text("<PAMDataset/>")
     (folder / link).symlink_to(target)
     assert refused(folder, *words.split(), "--out", link)
+
+
+@pytest.mark.parametrize("words", ["--out cube.sli", "--out mask.sli", "--abundances mask.dat"])
+def test_the_header_of_a_library_or_of_abundances(folder, words):
+    assert refused(folder, "materials", "cube.hdr", "--mask", "mask.img", *words.split())

@@ -45,3 +45,9 @@ def test_hfc_follows_the_false_alarm_rate_and_not_the_centring():
     strict, loose = (estimate(INDIAN_PINES, "hfc", false_alarm=rate) for rate in (1e-8, 0.01))
     assert strict.order < 48 < loose.order
     assert estimate(INDIAN_PINES, "hfc", center=True).order == 48
+
+
+def test_elm_gives_orfeo_toolboxs_count_in_any_units():
+    with open_cube(INDIAN_PINES) as cube:
+        values = cube.read(slice(0, 145), slice(0, 145))
+    assert [estimate(values * scale, "elm").order for scale in (1.0, 1e-6)] == [7, 7]

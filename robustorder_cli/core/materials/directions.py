@@ -16,7 +16,7 @@ SAMPLE_PIXELS = 8000
 NOISY = 3
 # A pixel darker than this share of the mean is not stretched to full length: its noise, and the
 # stray light in it, would pass for a material.
-DARK = 1 / 3
+DARK = 0.5
 # Data about zero has half of its energy in negative values, and light has none.
 MOST_NEGATIVE = 0.1
 
@@ -30,8 +30,8 @@ class Directions:
 
     points: np.ndarray
     scales: np.ndarray
-    # 1, or less for a pixel with spikes.
-    soundness: np.ndarray
+    # False for a pixel with spikes.
+    sound: np.ndarray
     basis: np.ndarray
     weights: np.ndarray
 
@@ -39,9 +39,9 @@ class Directions:
 def band_weights(model: SignalModel) -> np.ndarray:
     """Return 1 for a sound band, and 1/x² for one with x times the noise that is allowed.
 
-    The noise must be high for the band's signal too, or the peaks of photon counts would be lost.
+    Noise may grow as the root of the signal, or the peaks of photon counts would be lost.
     """
-    relative = model.level / np.sqrt(model.pixels.matrix.diagonal().real)
+    relative = model.level / model.pixels.matrix.diagonal().real ** 0.25
     excess = np.minimum(model.level / np.median(model.level), relative / np.median(relative))
     return np.maximum(excess / NOISY, 1) ** -2
 
@@ -61,7 +61,7 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
     drawn = np.random.default_rng(0).permutation(blocks.pixels) < SAMPLE_PIXELS
     pixels = np.concatenate(list(blocks.subset(drawn).sweep("materials", lambda _, x: x)))
     scores = pixels @ filters
-    loadings, soundness = _regress(pixels, scores)
+    loadings, sound = _regress(pixels, scores)
 
     weighted = loadings * weights[:, None]
     signal = scores[:: -(-len(scores) // 500)] @ weighted.T
@@ -75,17 +75,16 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
     lengths = np.linalg.norm(points, axis=1)
     scales = np.maximum(lengths, DARK * lengths.mean())
     basis = np.linalg.solve(root.T, loadings.T)
-    return Directions(points / scales[:, None], scales, soundness, basis, weights)
+    return Directions(points / scales[:, None], scales, sound, basis, weights)
 
 
 def _regress(pixels: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return loadings and each pixel's soundness.
+    """Return the loadings, bands × dimensions, and which pixels they explain.
 
     The model's own loadings are half blind to a rare material, which is an outlier to them. Here
     only the pixels that the scores do not explain are weighted down.
     """
     errors = np.linalg.norm(pixels - scores @ (np.linalg.pinv(scores) @ pixels), axis=1)
     allowed = NOISY * np.median(errors) + np.finfo(float).tiny
-    soundness = allowed / np.maximum(errors, allowed)
-    weights = soundness**2
-    return (np.linalg.pinv(scores * weights[:, None]) * weights @ pixels).T, soundness
+    weights = (allowed / np.maximum(errors, allowed)) ** 2
+    return (np.linalg.pinv(scores * weights[:, None]) * weights @ pixels).T, weights == 1

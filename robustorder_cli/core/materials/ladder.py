@@ -40,7 +40,8 @@ def _degrees(sines: np.ndarray) -> np.ndarray:
     return np.degrees(np.arcsin(np.minimum(sines, 1)))
 
 
-def _fit(spectra: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def unmixed(spectra: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the amounts of the spectra in each centre, and the length of what they miss."""
     amounts = nnls(spectra, centres)
     return amounts, np.linalg.norm(centres - amounts @ spectra, axis=1)
 
@@ -50,7 +51,7 @@ def build_ladder(
 ) -> list[Rung]:
     """Return the rungs from one spectrum up: past the last distinct one, and to `least`."""
     mean = masses[None] @ centres
-    misses = _fit(mean, centres)[1]
+    misses = unmixed(mean, centres)[1]
     spread = float(_degrees(misses.max()))
     spectra, rungs = _extremes(centres, int(misses.argmax()), min_angle, least), []
     while len(spectra) > 1:
@@ -58,7 +59,7 @@ def build_ladder(
         unit = spectra / lengths[:, None]
         stand_ins = nnls(unit, unit, ~np.eye(len(unit), dtype=bool))
         angles = _degrees(np.linalg.norm(unit - stand_ins @ unit, axis=1) * lengths)
-        amounts, misses = _fit(unit, centres)
+        amounts, misses = unmixed(unit, centres)
         shares = amounts / (amounts.sum(axis=1, keepdims=True) + EXACT)
         shares -= masses @ shares
         closest, standing_in = _correlations(shares.T * masses @ shares, stand_ins**2)
@@ -80,7 +81,7 @@ def _extremes(centres: np.ndarray, first: int, min_angle: float, least: int) -> 
     chosen, spare = [first], 0
     distinct = np.sin(np.radians(min_angle)) * np.linalg.norm(centres, axis=1)
     while len(chosen) < centres.shape[1]:
-        misses = _fit(centres[chosen], centres)[1]
+        misses = unmixed(centres[chosen], centres)[1]
         spare += bool(np.all(misses < distinct))
         if misses.max() < EXACT or (spare > SPARE and len(chosen) >= least):
             break

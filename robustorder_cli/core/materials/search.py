@@ -1,5 +1,6 @@
 """From a cube's statistics to its materials: sample, group, build ladders, and cut."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from robustorder_cli.core.materials.cut import BEYOND_VARIATION, Cut, cut_ladders
 from robustorder_cli.core.materials.directions import Directions, sample_directions
 from robustorder_cli.core.materials.ladder import SPARE, Rung, build_ladder
-from robustorder_cli.core.materials.neighbourhoods import members, neighbourhoods
+from robustorder_cli.core.materials.neighbourhoods import neighbourhoods
+from robustorder_cli.core.materials.spectra import material_spectra
 from robustorder_cli.core.methods.adaptive import model_notes
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.errors import MethodError, NotApplicableError
@@ -29,22 +31,14 @@ class MaterialSearch:
     ladders: tuple[list[Rung], ...] = ()
 
     def spectra(self, count: int) -> np.ndarray:
-        """Return count × bands: the mean of each material's purest pixels, commonest first."""
-        rungs = [ladder[count - 1] for ladder in self.ladders if len(ladder) >= count]
-        if not rungs or self.directions is None:
-            most = max(map(len, self.ladders), default=0)
+        """Return count × bands, the commonest first."""
+        reaching = [ladder for ladder in self.ladders if len(ladder) >= count]
+        if not reaching or self.directions is None:
             raise MethodError(
-                f"only {most} spectra can be told apart here; give a smaller {flag('order')}"
+                f"only {len(self.cut.angles)} spectra can be told apart here; "
+                f"give a smaller {flag('order')}"
             )
-        points, scales = self.directions.points, self.directions.scales
-        spectra = min(rungs, key=lambda rung: rung.miss).spectra
-        amounts = points @ np.linalg.pinv(spectra)
-        # An extreme spectrum is also an extreme variant. Purity is blind to most of the variation.
-        purity = 2 * amounts - np.abs(amounts).sum(axis=1, keepdims=True)
-        purest = np.argsort(-purity, axis=0)[: len(points) if count == 1 else members(points)]
-        means = np.mean(points[purest] * scales[purest, None], axis=0)
-        areas = np.bincount(amounts.argmax(axis=1), minlength=count)
-        return means[np.argsort(-areas, kind="stable")] @ self.directions.basis
+        return material_spectra(self.directions, reaching, count)
 
 
 def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
@@ -62,7 +56,7 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     sources = rank or statistics.model.order
     notes = () if rank else model_notes(statistics.model)
     if not sources:
-        return MaterialSearch(Cut(0, (0, 0), np.empty(0), np.empty(0)), notes)
+        return MaterialSearch(Cut(0, (0, 0), np.empty(0)), notes)
 
     most = min(sources, MOST_MATERIALS)
     dimensions = min(max(most + SPARE, least), rank or statistics.bands, statistics.bands)
@@ -73,15 +67,19 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     if cut.order < sources:
         # Doubts about the last dimensions do not reach a count that ends before them.
         notes = tuple(note for note in notes if note.kind is not Kind.UNRELIABLE)
-    return MaterialSearch(cut, (*notes, *_doubts(cut, most)), directions, ladders)
+    doubts = (Note(Kind.UNRELIABLE, doubt) for doubt in _doubts(cut, most))
+    return MaterialSearch(cut, (*notes, *doubts), directions, ladders)
 
 
-def _doubts(cut: Cut, most: int) -> list[Note]:
+def _doubts(cut: Cut, most: int) -> Iterator[str]:
     miss = cut.angles[cut.order - 1]
-    if cut.order < most or (miss < BEYOND_VARIATION and most < MOST_MATERIALS):
-        return []
-    doubt = (
-        f"the count is at its limit, and still misses some pixels by {miss:.0f}°, so there may be "
-        f"more; use more bands or a smaller {flag('window')}, or give {flag('order')}"
-    )
-    return [Note(Kind.UNRELIABLE, doubt)]
+    if cut.order == most and (miss > BEYOND_VARIATION or most == MOST_MATERIALS):
+        yield (
+            f"the count is at its limit, and still misses some pixels by {miss:.0f}°, so there may "
+            f"be more; use more bands, or a smaller {flag('window')}"
+        )
+    elif cut.rival:
+        yield (
+            f"the materials vary as much as they differ, so {cut.rival} fits as well as {cut.order}; "
+            f"compare the figures that `materials` draws for each {flag('order')}"
+        )

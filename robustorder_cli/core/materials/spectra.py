@@ -1,0 +1,75 @@
+"""From a rung of the ladder to the materials' spectra, in the cube's units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from robustorder_cli.core.materials.directions import DARK, Directions
+from robustorder_cli.core.materials.ladder import Rung, unmixed
+from robustorder_cli.core.materials.neighbourhoods import members, neighbourhoods
+
+# Sets of spectra whose worst misses are within this factor explain the directions about as well.
+AS_GOOD = 2.0
+# A pixel is as pure as the purest if they differ by this many times the noise and variation.
+AS_PURE = 3.0
+# Purity is measured against the spectra, which then move to the purest pixels.
+ROUNDS = 3
+
+
+def material_spectra(
+    directions: Directions, ladders: Sequence[Sequence[Rung]], count: int
+) -> np.ndarray:
+    """Return count × bands: the mean of each material's purest pixels, the commonest first."""
+    points, scales = directions.points[directions.sound], directions.scales[directions.sound]
+    if count == 1:
+        return scales[None] @ points @ directions.basis / len(points)
+    ladder = min(ladders, key=lambda ladder: ladder[count - 1].miss)
+    spectra = _exchanged(directions, ladder[count - 1].spectra, ladder[-1].spectra)
+    for _ in range(ROUNDS):
+        groups = _purest(points, spectra)
+        spectra = np.array([points[group].mean(axis=0) for group in groups])
+    means = np.array([scales[group] @ points[group] / len(group) for group in groups])
+    amounts = unmixed(means, points[:: len(points) // 2000 + 1])[0]
+    areas = np.sum(amounts / (amounts.sum(axis=1, keepdims=True) + np.finfo(float).tiny), axis=0)
+    return means[np.argsort(-areas, kind="stable")] @ directions.basis
+
+
+def _purest(points: np.ndarray, spectra: np.ndarray) -> list[np.ndarray]:
+    """An extreme spectrum is also an extreme variant. Purity is blind to most of the variation."""
+    amounts = points @ np.linalg.pinv(spectra)
+    reach = AS_PURE * np.median(np.linalg.norm(points - amounts @ spectra, axis=1))
+    groups = []
+    for share, spectrum in zip(amounts.T / np.abs(amounts).sum(axis=1), spectra, strict=True):
+        ranked = np.argsort(-share)[: members(points)]
+        others = np.linalg.norm(spectra - spectrum, axis=1).mean()
+        groups.append(ranked[(share[ranked[0]] - share[ranked]) * others <= reach])
+    return groups
+
+
+def _exchanged(directions: Directions, spectra: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Of the sets that are about as good by angle, return one that fits in the cube's units too.
+
+    Where the ladder slopes, a dark fringe can lie further out than a broad bright material, such
+    as a road, whose direction is that of soil and ten times too much water.
+    """
+    points, scales = directions.points, directions.scales
+    centres, masses = neighbourhoods(points, 0)
+
+    def in_units(some: np.ndarray) -> np.ndarray:
+        # The constant draws the sum of the amounts towards 1.
+        nearest = np.argmax(some @ points.T - np.sum(points**2, axis=1) / 2, axis=1)
+        return np.insert(some * scales[nearest, None], 0, DARK * scales.mean(), axis=1)
+
+    allowed, pixels = AS_GOOD * unmixed(spectra, centres)[1].max(), in_units(centres)
+
+    def misfit(trial: np.ndarray) -> float:
+        if unmixed(trial, centres)[1].max() > allowed:
+            return np.inf
+        # Squares would prefer the slight variation of a common material.
+        return float(masses @ unmixed(in_units(trial), pixels)[1] ** 4)
+
+    for place in [*range(len(spectra))] * 2:
+        trials = np.repeat(spectra[None], len(others), axis=0)
+        trials[:, place] = others
+        spectra = min([spectra, *trials], key=misfit)
+    return spectra

@@ -1,0 +1,150 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import loadmat
+from scipy.optimize import nnls as scipy_nnls
+
+from benchmarks.scenes import KINDS, draw_scene, worst_angle
+from robustorder_cli import MethodError, compare, estimate, materials, simulate
+from robustorder_cli.core.materials.cut import cut_ladders
+from robustorder_cli.core.materials.ladder import Rung
+from robustorder_cli.core.materials.nnls import nnls
+from robustorder_cli.preprocess import windows
+
+
+def scene(kind="varied by 1 %", count=4, seed=0):
+    return draw_scene(kind, np.random.default_rng(seed), count=count)
+
+
+@settings(max_examples=40, deadline=None)
+@given(st.integers(0, 2**32), st.integers(1, 12), st.integers(2, 20))
+def test_nnls_fits_as_well_as_scipys(seed, count, bands):
+    rng = np.random.default_rng(seed)
+    spectra, pixels = rng.random((count, bands)), rng.random((9, bands)) - 0.3
+    amounts = nnls(spectra, pixels)
+    assert amounts.min() >= 0
+    wanted = [scipy_nnls(spectra.T, pixel)[1] for pixel in pixels]
+    np.testing.assert_allclose(
+        np.linalg.norm(pixels - amounts @ spectra, axis=1), wanted, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_of_scene(kind):
+    count = 2 if kind == "one or two" else 4
+    found = estimate(scene(kind, count)[0], "materials")
+    assert (found.order, found.reliable) == (count, True)
+    assert found.order_range[0] <= count <= found.order_range[1]
+
+
+def test_variation_adds_dimensions_but_no_material():
+    found = compare(scene(count=1)[0], "adaptive,materials")
+    assert (found["adaptive"].order, found["materials"].order) == (4, 1)
+
+
+@pytest.mark.parametrize("kind", ["pure", "varied by 1 %", "one dark", "spikes", "one in 0.5 %"])
+def test_the_spectra_are_the_true_ones(kind):
+    cube, truth, _ = scene(kind)
+    found = materials(cube).spectra
+    assert worst_angle(found, truth) < 2
+    np.testing.assert_allclose(np.sort(found.mean(1)), np.sort(truth.mean(1)), rtol=0.3)
+
+
+def test_a_single_pure_pixel_is_found():
+    _, truth, shares = scene("no pure pixel")
+    shares[5, :4] = np.eye(4)
+    cube = shares @ truth + 1e-3 * np.random.default_rng(0).standard_normal((80, 80, 112))
+    assert worst_angle(materials(cube).spectra, truth) < 0.5
+
+
+@settings(max_examples=4, deadline=None)
+@given(st.floats(-8, 8), st.integers(0, 99))
+def test_units_shade_and_the_order_of_the_pixels_change_nothing(exponent, seed):
+    rng, pixels = np.random.default_rng(seed), scene()[0].reshape(-1, 112)
+    changed = rng.permutation(pixels) * rng.uniform(0.4, 1, (len(pixels), 1)) * 10**exponent
+    assert estimate(changed, "materials").order == 4
+
+
+def test_centring_changes_nothing():
+    cube = scene()[0]
+    np.testing.assert_allclose(materials(cube, center=True).spectra, materials(cube).spectra, 1e-3)
+
+
+def test_a_streamed_cube_keeps_its_small_material(tmp_path, monkeypatch):
+    _, truth, shares = scene("one in 0.5 %")
+    clean = np.tile(shares @ truth[:, ::4], (4, 3, 1))
+    np.save(tmp_path / "x.npy", clean + 0.004 * np.random.default_rng(0).normal(size=clean.shape))
+    monkeypatch.setattr(windows, "WINDOW_BYTES", 1_000_000)
+    assert worst_angle(materials(tmp_path / "x.npy").spectra, truth[:, ::4]) < 2
+
+
+def test_the_smallest_angle_merges_like_materials():
+    cube = scene("pure")[0]
+    assert [estimate(cube, "materials", min_angle=a).order for a in (1, 45)] == [4, 1]
+
+
+def test_noise_has_no_material_and_a_noise_free_cube_has_its_own():
+    assert estimate(simulate(sources=0, bands=40).cube, "materials").order == 0
+    _, truth, shares = scene("pure")
+    assert worst_angle(materials(shares @ truth).spectra, truth) < 1
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda x: x * np.exp(1j * np.arange(112)), "complex"),
+        (lambda x: x - x.mean(axis=(0, 1)), "far from non-negative"),
+        (np.diff, "far from non-negative"),
+    ],
+)
+def test_what_is_no_mixture_is_skipped_with_the_reason(change, reason):
+    cube = change(scene()[0][:40])
+    assert "materials" not in compare(cube, "all")
+    with pytest.raises(MethodError, match=reason):
+        materials(cube)
+
+
+def test_a_far_count_that_fits_as_well_is_a_rival():
+    def cut(*angles):
+        return cut_ladders([[Rung(np.empty(0), a, a, 1.0, 0.0) for a in (90, *angles)]], 1.5, 9)
+
+    assert (cut(30, 15, 2, 1.9).order, cut(30, 15, 2, 1.9).rival) == (3, None)
+    assert (cut(30, 15, 6, 5.9, 2, 1.9).order, cut(30, 15, 6, 5.9, 2, 1.9).rival) == (5, 3)
+
+
+def test_noisy_bands_do_not_inflate_dominant():
+    cube = scene("water bands")[0]
+    without = estimate(cube, "dominant", drop_bands="57-70").order
+    assert estimate(cube, "dominant").order == without <= 4
+
+
+def test_water_bands_of_a_real_scene(data_dir):
+    for keep in (False, True):
+        found = compare(data_dir / "formats/neon_ex.h5", "dominant", keep_bad_bands=keep)
+        assert 2 <= found["dominant"].order <= 4
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        ("scenes/samson_1.mat", 3),
+        ("scenes/Moffet.mat", 3),
+        ("known/raman_emulsion.npz", 4),
+        ("known/beads_11_dyes.npz", 11),
+        ("known/white_panel.npz", 1),
+    ],
+)
+def test_real_scenes(data_dir, name, count):
+    found = estimate(data_dir / name, "materials")
+    assert abs(found.order - count) <= 1
+    assert found.order_range[0] <= count <= found.order_range[1]
+
+
+def test_jasper_has_trees_water_soil_and_a_road(data_dir):
+    pixels = loadmat(data_dir / "scenes/jasperRidge2_R198.mat")["Y"].T
+    blue, infrared = materials(pixels).spectra[:, [10, 50]].T
+    kinds = np.select(
+        [blue > 1000, infrared < 300, infrared > 8 * blue], ["road", "water", "trees"], "soil"
+    )
+    assert sorted(kinds) == ["road", "soil", "trees", "water"]
