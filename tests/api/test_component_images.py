@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from robustorder_cli import InputError, plot, reduce, simulate
-from robustorder_cli.api import component_images
+from robustorder_cli.api import applying
 from robustorder_cli.preprocess import windows
 from robustorder_cli.report.component_figure import shown_components
 from tests.helpers import run
@@ -21,7 +21,7 @@ def test_a_large_masked_cube_is_cropped_thinned_and_streamed(monkeypatch):
     mask[:2] = mask[6, 9] = False
     options = {"mask": mask, "bin": 2}
     expected = reduce(SCENE.cube, order=9, **options).cube[2::2, ::2]
-    monkeypatch.setattr(component_images, "LONGEST_SIDE", 20)
+    monkeypatch.setattr(applying, "LONGEST_SIDE", 20)
     monkeypatch.setattr(windows, "CACHE_BYTES", 0)
     monkeypatch.setattr(windows, "WINDOW_BYTES", 12_000)
     counted, others = sides(SCENE.cube, **options)

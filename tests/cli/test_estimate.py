@@ -78,7 +78,15 @@ def test_the_recorded_settings_reproduce_the_result():
 
 
 def test_the_default_methods_and_all():
-    assert DEFAULT_METHODS == ("scm", "fp", "unwhitened", "aic", "adaptive", "dominant")
+    assert DEFAULT_METHODS == (
+        "scm",
+        "fp",
+        "unwhitened",
+        "aic",
+        "adaptive",
+        "dominant",
+        "materials",
+    )
     for flags, names in (((), DEFAULT_METHODS), (("-m", "ALL"), tuple(METHODS))):
         assert tuple(run_json("estimate", MIXTURE, *flags)["cubes"][0]["methods"]) == names
 

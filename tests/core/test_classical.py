@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.common import load
 from robustorder_cli import compare, estimate, simulate
 from tests.helpers import INDIAN_PINES
 
@@ -48,6 +49,5 @@ def test_hfc_follows_the_false_alarm_rate_and_not_the_centring():
 
 
 def test_elm_gives_orfeo_toolboxs_count_in_any_units():
-    with open_cube(INDIAN_PINES) as cube:
-        values = cube.read(slice(0, 145), slice(0, 145))
+    values = load(INDIAN_PINES)
     assert [estimate(values * scale, "elm").order for scale in (1.0, 1e-6)] == [7, 7]

@@ -88,9 +88,16 @@ def test_a_streamed_file_gets_the_same_corrections(tmp_path, monkeypatch):
     np.testing.assert_allclose(streamed.eigenvalues, whole.eigenvalues, rtol=5e-3)
 
 
+def test_stripes_that_scale_with_the_brightness():
+    gains = 1 + 0.02 * np.random.default_rng(0).standard_normal((48, 200))
+    assert estimate(scene(bands=200, snr=48).cube * gains).order == 5
+
+
 def test_what_cannot_be_corrected_is_called_unreliable(tmp_path):
-    gains = 1 + 0.01 * np.random.default_rng(0).standard_normal((48, 200))
-    np.save(tmp_path / "x.npy", scene(bands=200, snr=48).cube * gains)
+    # Beside its stripes, this detector has patterns of its own that change with each pixel.
+    rng, cube = np.random.default_rng(0), scene(stripes=2).cube
+    patterns = rng.standard_normal((*cube.shape[:2], 10)) @ rng.standard_normal((10, cube.shape[2]))
+    np.save(tmp_path / "x.npy", cube + 0.01 * cube.mean() * patterns)
     found = run_json("estimate", tmp_path / "x.npy")["cubes"][0]["methods"]["adaptive"]
     assert (found["order"] > 6, found["reliable"]) == (True, False)
     assert run("estimate", tmp_path / "x.npy", "--strict").exit_code == 1

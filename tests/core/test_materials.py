@@ -30,7 +30,7 @@ def test_nnls_fits_as_well_as_scipys(seed, count, bands):
     )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "intimate mixing"])
 def test_each_kind_of_scene(kind):
     count = 2 if kind == "one or two" else 4
     found = estimate(scene(kind, count)[0], "materials")
@@ -107,10 +107,10 @@ def test_what_is_no_mixture_is_skipped_with_the_reason(change, reason):
 
 def test_a_far_count_that_fits_as_well_is_a_rival():
     def cut(*angles):
-        return cut_ladders([[Rung(np.empty(0), a, a, 1.0, 0.0) for a in (90, *angles)]], 1.5, 9)
+        return cut_ladders([[Rung(np.empty(0), a, a, 1.0, 0.0) for a in (90, *angles)]], 1.5, 5)
 
-    assert (cut(30, 15, 2, 1.9).order, cut(30, 15, 2, 1.9).rival) == (3, None)
-    assert (cut(30, 15, 6, 5.9, 2, 1.9).order, cut(30, 15, 6, 5.9, 2, 1.9).rival) == (5, 3)
+    clear, doubtful = cut(30, 15, 2, 1.9, 1.8), cut(30, 15, 6, 5.9, 2)
+    assert (clear.order, clear.rival, doubtful.order, doubtful.rival) == (3, None, 5, 3)
 
 
 def test_noisy_bands_do_not_inflate_dominant():

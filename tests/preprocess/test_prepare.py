@@ -131,6 +131,7 @@ def test_a_noise_free_mixture_gives_its_rank(dtype, sources, bands):
     cube = (rng.random((20, 20, sources)).astype(dtype)) @ spectra.astype(dtype)
     results = compare(cube, "all")
     assert results.pop("dominant").order <= sources
+    assert "materials" not in results or results.pop("materials").order <= sources
     assert {result.order for result in results.values()} == {sources}
     assert "no noise" in results["adaptive"].notes[-1]
 

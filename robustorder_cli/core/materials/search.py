@@ -80,6 +80,6 @@ def _doubts(cut: Cut, most: int) -> Iterator[str]:
         )
     elif cut.rival:
         yield (
-            f"the materials vary as much as they differ, so {cut.rival} fits as well as {cut.order}; "
-            f"compare the figures that `materials` draws for each {flag('order')}"
+            f"the materials vary as much as they differ, so {cut.rival} fits as well as "
+            f"{cut.order}; compare the figures that `materials` draws for each {flag('order')}"
         )

@@ -14,6 +14,7 @@ AS_GOOD = 2.0
 AS_PURE = 3.0
 # Purity is measured against the spectra, which then move to the purest pixels.
 ROUNDS = 3
+TINY = 1e-12
 
 
 def material_spectra(
@@ -30,19 +31,24 @@ def material_spectra(
         spectra = np.array([points[group].mean(axis=0) for group in groups])
     means = np.array([scales[group] @ points[group] / len(group) for group in groups])
     amounts = unmixed(means, points[:: len(points) // 2000 + 1])[0]
-    areas = np.sum(amounts / (amounts.sum(axis=1, keepdims=True) + np.finfo(float).tiny), axis=0)
+    areas = np.sum(amounts / (amounts.sum(axis=1, keepdims=True) + TINY), axis=0)
     return means[np.argsort(-areas, kind="stable")] @ directions.basis
 
 
 def _purest(points: np.ndarray, spectra: np.ndarray) -> list[np.ndarray]:
-    """An extreme spectrum is also an extreme variant. Purity is blind to most of the variation."""
+    """An extreme spectrum is also an extreme variant. Purity is blind to most of the variation.
+
+    What the spectra miss counts a little, or one could drift to a material that was not taken.
+    """
     amounts = points @ np.linalg.pinv(spectra)
-    reach = AS_PURE * np.median(np.linalg.norm(points - amounts @ spectra, axis=1))
+    misses = np.linalg.norm(points - amounts @ spectra, axis=1)
+    # A pixel beyond a spectrum has negative amounts of the others, and is purer for half of that.
+    totals = (amounts.sum(axis=1).clip(0) + amounts.clip(0).sum(axis=1)) / 2 + TINY
     groups = []
-    for share, spectrum in zip(amounts.T / np.abs(amounts).sum(axis=1), spectra, strict=True):
-        ranked = np.argsort(-share)[: members(points)]
-        others = np.linalg.norm(spectra - spectrum, axis=1).mean()
-        groups.append(ranked[(share[ranked[0]] - share[ranked]) * others <= reach])
+    for share, spectrum in zip(amounts.T / totals, spectra, strict=True):
+        distances = (1 - share) * np.linalg.norm(spectra - spectrum, axis=1).mean() + 0.7 * misses
+        nearest = np.argsort(distances)[: members(points)]
+        groups.append(nearest[distances[nearest] <= distances.min() + AS_PURE * np.median(misses)])
     return groups
 
 
