@@ -38,17 +38,19 @@ def material_spectra(
 def _purest(points: np.ndarray, spectra: np.ndarray) -> list[np.ndarray]:
     """An extreme spectrum is also an extreme variant. Purity is blind to most of the variation.
 
-    What the spectra miss counts a little, or one could drift to a material that was not taken.
+    What the spectra miss counts too, or one could drift to a material that was not taken.
     """
     amounts = points @ np.linalg.pinv(spectra)
     misses = np.linalg.norm(points - amounts @ spectra, axis=1)
     # A pixel beyond a spectrum has negative amounts of the others, and is purer for half of that.
     totals = (amounts.sum(axis=1).clip(0) + amounts.clip(0).sum(axis=1)) / 2 + TINY
-    groups = []
+    usual, groups = np.median(misses) + TINY, []
     for share, spectrum in zip(amounts.T / totals, spectra, strict=True):
-        distances = (1 - share) * np.linalg.norm(spectra - spectrum, axis=1).mean() + 0.7 * misses
+        distances = (1 - share) * np.linalg.norm(
+            spectra - spectrum, axis=1
+        ).mean() + misses**2 / usual
         nearest = np.argsort(distances)[: members(points)]
-        groups.append(nearest[distances[nearest] <= distances.min() + AS_PURE * np.median(misses)])
+        groups.append(nearest[distances[nearest] <= distances.min() + AS_PURE * usual])
     return groups
 
 
