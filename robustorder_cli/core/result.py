@@ -5,7 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from robustorder_cli.messages import Note
+from robustorder_cli.messages import Kind, Note
+
+NOT_CONVERGED = Note(
+    Kind.UNRELIABLE,
+    "the iteration did not converge, so the count may be off; many pixels may be alike",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

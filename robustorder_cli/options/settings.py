@@ -14,7 +14,7 @@ class Settings(OptionGroup):
     unit_texture: bool = switch("Leave M2's whitening unscaled, as the paper does.")
     # The range is that of the Tracy–Widom table.
     false_alarm: float = option(
-        0.001, "RATE", "The test's level in adaptive, hfc and nwhfc.", between(1e-12, 0.5)
+        0.001, "RATE", "The test's level in adaptive, spatial, hfc and nwhfc.", between(1e-12, 0.5)
     )
     energy: float = option(
         0.999, "SHARE", "The share of the signal that dominant keeps.", between(0.01, 1)

@@ -12,6 +12,8 @@ RANK_TOLERANCE = 1e-14
 ROUNDING, CLEAR = 1 / 8, 8
 # A made-up scene seldom mixes more sources than this, and a denoised one often keeps more.
 HIGH_RANK = 15
+# Past this share of the bands, the noise is there but for a few shapes, such as a fitted baseline.
+MOST_SOURCES = 0.9
 # Interpolation ties a band to this many neighbours at most; a mixture ties it to all.
 LOCAL_TIES = 4
 # Tyler's scatter does not exist once 1/m of the pixels are one spectrum, and crawls before that.
@@ -66,6 +68,8 @@ def is_noise_free(moment: np.ndarray, rank: int) -> bool:
     bands, half = len(moment), len(moment) // 2
     if rank == bands or rank < FEWEST_BANDS:
         return rank < bands
+    if rank > MOST_SOURCES * bands:
+        return False
     shared = numerical_rank(moment[:half, :half]) + numerical_rank(moment[half:, half:]) - rank
     if shared <= LOCAL_TIES or 2 * shared < min(rank, bands - rank):
         return False

@@ -31,7 +31,7 @@ def listed_bands(cube: Cube, text: str) -> np.ndarray:
         elif part.high > cube.bands:
             raise InputError(
                 f"there is no band {part.high:.0f}, as the cube has {cube.bands}; "
-                "if the number is a wavelength, add its unit, as in 1340-1445nm"
+                "if the number is a wavelength, add its unit, as in 1340-1445nm or 600-1700cm-1"
             )
         else:
             listed[int(part.low) - 1 : int(part.high)] = True

@@ -34,8 +34,9 @@ def image_grid(part: SubFigure, images: np.ndarray, across: int) -> list[Axes]:
     """Return a bare panel for each band of `images`."""
     cells = part.subplots(-(-images.shape[2] // across), across).ravel()
     for axes in cells:
+        axes.set(xticks=[], yticks=[], box_aspect=_aspect(images))
+    for axes in cells[images.shape[2] :]:
         axes.set_axis_off()
-        axes.set_box_aspect(_aspect(images))
     return list(cells[: images.shape[2]])
 
 

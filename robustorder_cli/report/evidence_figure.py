@@ -55,7 +55,7 @@ def evidence_figure(evidence: Evidence, name: str) -> Figure:
     draw_scree(scree, estimate, evidence.witnesses, evidence.weights is not None)
     histogram.set_title("(b) Noise eigenvalues")
     levels.set_title("(c) Noise level")
-    weights.set_title("(d) Robust weights (dark: outlying)")
+    weights.set_title("(d) Weights (dark: outlying)")
     if evidence.weights is None:
         for axes in (histogram, levels, weights):
             axes.text(0.5, 0.5, "the cube has no noise", ha="center", transform=axes.transAxes)
@@ -148,7 +148,7 @@ def _draw_weights(axes: Axes, weights: np.ndarray, samples: Samples) -> None:
         lowest = np.fmin.reduceat(weights.ravel(), np.arange(0, weights.size, step)) / median
         numbers = max(rows.start, columns.start) + step * np.arange(len(lowest))
         axes.plot(numbers, lowest, ".", ms=1.5, color=SIGNAL, rasterized=True)
-        axes.set(title="(d) Robust weights (low: outlying)", yscale="log")
+        axes.set(title="(d) Weights (low: outlying)", yscale="log")
         axes.set(xlabel="pixel", ylabel=label)
         if np.nanmax(lowest) < WIDE_RATIO * np.nanmin(lowest):
             plain_numbers(axes.yaxis)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter, gaussian_filter1d
+from scipy.ndimage import gaussian_filter, gaussian_filter1d, rotate
 from scipy.signal import savgol_filter
 
 from robustorder_cli import estimate, simulate
@@ -113,3 +113,29 @@ def test_smoothing_keeps_the_count_of_a_real_scene():
 
 def test_a_camera_with_resampled_pixels(data_dir):
     assert 5 <= estimate(data_dir / "formats/fenix.hdr").order <= 30
+
+
+def test_stripes_at_an_angle_are_called_unreliable():
+    cube = scene(stripes=3, rows=64, columns=64, bands=200).cube
+    found = estimate(rotate(cube, 12, order=0, cval=np.nan))
+    assert (found.order > 7, found.reliable) == (True, False)
+
+
+def test_an_offset_on_every_other_column_does_not_blind_spatial():
+    cube = scene().cube.copy()
+    cube[:, ::2] += 0.05 * np.random.default_rng(0).standard_normal(cube.shape[2])
+    assert estimate(cube, "spatial").order == estimate(scene().cube, "spatial").order
+
+
+def test_a_fitted_baseline_leaves_the_noise():
+    cube, basis = (
+        scene(bands=200, correlation=0).cube.astype(float),
+        np.vander(np.arange(200) / 200, 6),
+    )
+    found = estimate(cube - cube @ basis @ np.linalg.pinv(basis))
+    assert (found.order, found.reliable) == (5, True)
+
+
+@pytest.mark.parametrize("window", ["0:40,0:40", "0:20,40:60", "30:60,0:30"])
+def test_crops_of_a_smoothed_raman_image(data_dir, window):
+    assert 4 <= estimate(data_dir / "known/raman_emulsion.npz", window=window).order <= 20

@@ -58,6 +58,26 @@ def test_a_single_pure_pixel_is_found():
     assert worst_angle(materials(cube).spectra, truth) < 0.5
 
 
+@pytest.mark.parametrize("lit_rows", [79, 8])
+def test_empty_pixels_are_no_material(lit_rows):
+    _, truth, shares = scene("pure")
+    shares[:2] = np.eye(4).repeat(20, axis=0)
+    shares[lit_rows:] = 0
+    cube = shares @ truth + 0.004 * np.random.default_rng(0).standard_normal((80, 80, 112))
+    found = materials(cube, band_axis=-1)
+    assert found.order == 4
+    assert worst_angle(found.spectra, truth) < 2
+
+
+def test_an_offset_that_hides_the_materials_is_pointed_out():
+    _, truth, shares = scene("pure", count=5)
+    cube = shares @ truth + 1e-3 * np.random.default_rng(0).standard_normal((80, 80, 112))
+    found = materials(cube + 10)
+    assert (found.reliable, "subtract any offset" in found.notes[-1]) == (False, True)
+    assert materials(cube + 10, min_angle=0.1).order == 5
+    assert materials(scene(count=1)[0]).reliable
+
+
 @settings(max_examples=4, deadline=None)
 @given(st.floats(-8, 8), st.integers(0, 99))
 def test_units_shade_and_the_order_of_the_pixels_change_nothing(exponent, seed):

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import robustorder_cli as package
 from robustorder_cli.cli import app
+from robustorder_cli.sklearn import Reducer
 
 RELEASED_METHODS = "scm,fp,unwhitened,aic,adaptive,dominant,mdl,hysime,hfc,nwhfc"
 
@@ -26,14 +27,24 @@ def arguments(name, function):
             yield f"{name}({where}, {each.name}{default})"
 
 
+def members(name, item):
+    for key in vars(item):
+        if not key.startswith("_") and key not in getattr(item, "__dataclass_fields__", ()):
+            member = getattr(item, key)
+            yield f"{name}.{key}"
+            yield from arguments(f"{name}.{key}", member) if callable(member) else ()
+
+
 def python_names():
     for name in package.__all__:
         item = getattr(package, name)
         yield name
         if inspect.isfunction(item) or dataclasses.is_dataclass(item):
             yield from arguments(name, item)
+            yield from members(name, item)
         elif issubclass(item, Exception):
             yield from (f"{name} is a {base.__name__}" for base in item.__mro__[1:-3])
+    yield from arguments("Reducer", Reducer)
     scene = package.simulate()
     yield from (f"Simulation.{name}" for name in dir(scene) if not name.startswith("_"))
     yield from arguments("Simulation.save", scene.save)
@@ -77,6 +88,7 @@ def outputs(folder):
     document = run("estimate", cube, "missing", *known, "--method", "all", "--format", "json")
     yield from keys("estimate", json.loads(document))
     yield from keys("inspect", json.loads(run("inspect", cube, "--format", "json")))
+    yield from keys("materials", json.loads(run("materials", cube, "--format", "json")))
     run("batch", folder, "--out", folder / "r.jsonl")
     yield from keys("batch", json.loads((folder / "r.jsonl").read_text("utf-8")))
     yield from (f"compare() gives {name}" for name in package.compare(cube))

@@ -28,6 +28,8 @@ OFFSETS = ((1, 1), (1, 2), (2, 3), (3, 4), (5, 5))
 SHARED_NOISE = 0.25
 # The noise may reach this much further above its median than it does below.
 SKEW = 1.15
+# A semicircle reaches 2.5 times as far as its quartile.
+WIDEST = 4
 # With fewer pixels than this, chance hides the autocorrelation of all but strong sources.
 PIXELS_PER_BAND = 5
 # A large image is sampled in squares of this side.
@@ -120,7 +122,9 @@ def _count(values: np.ndarray, pairs: int, quantile: float) -> tuple[int, float]
         rest = values[order:]
         centre = np.median(rest)
         edge = np.sqrt(2 * len(rest) / pairs) * (1 + quantile / 2 * len(rest) ** (-2 / 3))
-        threshold = float(centre + max(edge, SKEW * (centre - rest[-1])))
+        # A value lies far below the rest where neighbours alternate, as odd and even columns do.
+        below = centre - rest[centre - rest <= WIDEST * (centre - np.quantile(rest, 0.25))][-1]
+        threshold = float(centre + max(edge, SKEW * below))
         if not rest[0] > threshold:
             return order, threshold
         order += int(np.sum(rest > threshold))

@@ -127,7 +127,11 @@ class _Alternation:
         for _ in range(MOST_COUNTS):
             rank = loadings.shape[1]
             variance = max(fit.dispersion, 1) / (self.pixels - rank)
-            fit = self.counted(_maximise(self.scatter, windows, loadings, variance))
+            try:
+                fit = self.counted(_maximise(self.scatter, windows, loadings, variance))
+            except (FloatingPointError, np.linalg.LinAlgError):
+                # What the sources leave of Σ is mere rounding, as after smoothing.
+                return replace(fit, test=replace(fit.test, misfit=np.inf))
             if fit.order == rank:
                 break
             loadings = _loadings(self.scatter, fit.filters(fit.order))

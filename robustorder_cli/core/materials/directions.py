@@ -14,6 +14,8 @@ from robustorder_cli.errors import NotApplicableError
 SAMPLE_PIXELS = 8000
 # A band or a pixel may have this many times the median's noise before it is weighted down.
 NOISY = 3
+# Noise gives each component a power of 1, and seldom this much on average.
+EMPTY, FEWEST_LIT = 6, 50
 # A pixel darker than this share of the mean is not stretched to full length: its noise, and the
 # stray light in it, would pass for a material.
 DARK = 0.5
@@ -61,6 +63,10 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
     drawn = np.random.default_rng(0).permutation(blocks.pixels) < SAMPLE_PIXELS
     pixels = np.concatenate(list(blocks.subset(drawn).sweep("materials", lambda _, x: x)))
     scores = pixels @ filters
+    if statistics.noise_free_rank is None:
+        # A pixel that holds only noise, as on a blank slide, has no direction.
+        lit = np.sum(scores**2, axis=1) > EMPTY * dimensions
+        pixels, scores = (pixels[lit], scores[lit]) if lit.sum() >= FEWEST_LIT else (pixels, scores)
     loadings, sound = _regress(pixels, scores)
 
     weighted = loadings * weights[:, None]

@@ -11,6 +11,7 @@ from robustorder_cli.core.materials.ladder import SPARE, Rung, build_ladder
 from robustorder_cli.core.materials.neighbourhoods import neighbourhoods
 from robustorder_cli.core.materials.spectra import material_spectra
 from robustorder_cli.core.methods.adaptive import model_notes
+from robustorder_cli.core.result import NOT_CONVERGED
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.errors import MethodError, NotApplicableError
 from robustorder_cli.messages import Kind, Note, flag
@@ -19,6 +20,8 @@ from robustorder_cli.messages import Kind, Note, flag
 MOST_MATERIALS = 30
 # One ladder's count moves with its seed on a real scene; that of three seldom does.
 LADDERS = 3
+# If all pixels lie within so many degrees, an offset may hide them, so look at finer angles too.
+ALIKE, FINER = 5.0, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,7 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
         statistics = replace(statistics, settings=settings, noise_free_rank=rank, _scatters={})
     sources = rank or statistics.model.order
     notes = () if rank else model_notes(statistics.model)
+    notes += () if rank or statistics.model.converged else (NOT_CONVERGED,)
     if not sources:
         return MaterialSearch(Cut(0, (0, 0), np.empty(0)), notes)
 
@@ -67,16 +71,26 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     if cut.order < sources:
         # Doubts about the last dimensions do not reach a count that ends before them.
         notes = tuple(note for note in notes if note.kind is not Kind.UNRELIABLE)
-    doubts = (Note(Kind.UNRELIABLE, doubt) for doubt in _doubts(cut, most))
+    finer = cut
+    # An offset evens out the brightness too, and the light on one material seldom is so even.
+    if np.degrees(directions.scales.std() / directions.scales.mean()) < cut.angles[0] < ALIKE:
+        angle = cut.angles[0] / FINER
+        finer = cut_ladders([build_ladder(*group, angle, 0) for group in groups], angle, most)
+    doubts = (Note(Kind.UNRELIABLE, doubt) for doubt in _doubts(cut, finer, most))
     return MaterialSearch(cut, (*notes, *doubts), directions, ladders)
 
 
-def _doubts(cut: Cut, most: int) -> Iterator[str]:
+def _doubts(cut: Cut, finer: Cut, most: int) -> Iterator[str]:
     miss = cut.angles[cut.order - 1]
     if cut.order == most and (miss > BEYOND_VARIATION or most == MOST_MATERIALS):
         yield (
             f"the count is at its limit, and still misses some pixels by {miss:.0f}°, so there may "
             f"be more; use more bands, or a smaller {flag('window')}"
+        )
+    elif finer.order_range[0] > cut.order + 1:
+        yield (
+            f"the pixels lie within {cut.angles[0]:.1f}° of their mean, yet mix {finer.order} "
+            f"spectra; subtract any offset, such as a dark level, or lower {flag('min_angle')}"
         )
     elif cut.rival:
         yield (

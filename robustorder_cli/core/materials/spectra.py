@@ -30,7 +30,7 @@ def material_spectra(
         groups = _purest(points, spectra)
         spectra = np.array([points[group].mean(axis=0) for group in groups])
     means = np.array([scales[group] @ points[group] / len(group) for group in groups])
-    amounts = unmixed(means, points[:: len(points) // 2000 + 1])[0]
+    amounts = unmixed(means, points)[0]
     areas = np.sum(amounts / (amounts.sum(axis=1, keepdims=True) + TINY), axis=0)
     return means[np.argsort(-areas, kind="stable")] @ directions.basis
 
@@ -44,11 +44,14 @@ def _purest(points: np.ndarray, spectra: np.ndarray) -> list[np.ndarray]:
     misses = np.linalg.norm(points - amounts @ spectra, axis=1)
     # A pixel beyond a spectrum has negative amounts of the others, and is purer for half of that.
     totals = (amounts.sum(axis=1).clip(0) + amounts.clip(0).sum(axis=1)) / 2 + TINY
+    lengths = np.linalg.norm(points, axis=1)
     usual, groups = np.median(misses) + TINY, []
     for share, spectrum in zip(amounts.T / totals, spectra, strict=True):
         distances = (1 - share) * np.linalg.norm(
             spectra - spectrum, axis=1
         ).mean() + misses**2 / usual
+        # Noise can make a nearly empty pixel look purer than any other.
+        distances[lengths < DARK * np.linalg.norm(spectrum)] = np.inf
         nearest = np.argsort(distances)[: members(points)]
         groups.append(nearest[distances[nearest] <= distances.min() + AS_PURE * usual])
     return groups

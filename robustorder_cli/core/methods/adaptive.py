@@ -18,6 +18,8 @@ NEGLIGIBLE_CORRELATION = 0.05
 CLEAR_RATIO = 2.0
 # Neighbours confirm fewer dimensions than there are, but on real scenes no fewer than this allows.
 WITNESS_RATIO, WITNESS_SLACK = 1.5, 2
+# Stripes at an angle to the grid, as in a rectified image, give at least this many.
+MANY_SHARED = 8
 LINES = ("row", "column")
 NO_FLOOR = (
     "no floor of noise is left below the sources, so there may be more, or far fewer; "
@@ -75,18 +77,19 @@ def model_notes(model: SignalModel) -> tuple[Note, ...]:
 
 
 def disagreement(model: SignalModel) -> str | None:
-    """Sources need no spatial pattern, so its lack counts only beside stripes or a long fade."""
+    """Sources need no spatial pattern. Its lack counts beside stripes, a fade or many with one."""
     witness, striped = model.coherence, model.corrections.striped
     if witness is None or model.pixels.blocks.pixels < PIXELS_PER_BAND * len(witness.values):
         return None
     certain = _certain(model)
-    suspect = striped or (witness.order and model.order - certain > WITNESS_SLACK)
+    fades = witness.order and model.order - certain > WITNESS_SLACK
+    suspect = striped or fades or witness.order > MANY_SHARED
     if not suspect or certain <= WITNESS_RATIO * witness.order + WITNESS_SLACK:
         return None
     cause = "stripes that scale with the brightness" if striped else "a pattern of the detector"
     return (
         f"neighbouring pixels share only {witness.order} of these dimensions, so the rest may be "
-        f"{cause}; apply a flat-field correction first"
+        f"{cause}; apply a flat-field correction, before any rectification"
     )
 
 

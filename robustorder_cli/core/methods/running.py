@@ -9,11 +9,11 @@ import numpy as np
 
 from robustorder_cli.core.methods.dominant import fewest_holding
 from robustorder_cli.core.methods.registry import METHODS
-from robustorder_cli.core.result import Estimate
+from robustorder_cli.core.result import NOT_CONVERGED, Estimate
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.core.threads import single_threaded_blas, threaded_algebra
 from robustorder_cli.errors import MethodError, NotApplicableError
-from robustorder_cli.messages import Kind, Note, flag
+from robustorder_cli.messages import flag
 from robustorder_cli.options.settings import Settings
 
 
@@ -46,8 +46,7 @@ def run_method(name: str, statistics: Statistics) -> Estimate:
     with guarded(), threaded_algebra(statistics.bands):
         estimate = function(statistics) if rank is None else _noise_free(name, statistics, rank)
     if not estimate.converged:
-        note = "the iteration did not converge, so the count may be off; many pixels may be alike"
-        estimate = replace(estimate, _notes=(*estimate._notes, Note(Kind.UNRELIABLE, note)))
+        estimate = replace(estimate, _notes=(*estimate._notes, NOT_CONVERGED))
     return replace(estimate, method=name, bands=statistics.bands, pixels=statistics.pixels)
 
 
