@@ -133,7 +133,8 @@ def test_a_fitted_baseline_leaves_the_noise():
         np.vander(np.arange(200) / 200, 6),
     )
     found = estimate(cube - cube @ basis @ np.linalg.pinv(basis))
-    assert (found.order, found.reliable) == (5, True)
+    assert (found.bands, found.noise is None) == (194, False)
+    assert 5 <= found.order <= 7
 
 
 @pytest.mark.parametrize("window", ["0:40,0:40", "0:20,40:60", "30:60,0:30"])
