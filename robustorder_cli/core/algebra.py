@@ -4,6 +4,8 @@ import numpy as np
 
 # Below this size a general inverse is faster than splitting further.
 SMALLEST_SPLIT = 32
+# A triangular matrix multiplies this many rows at a time, which skips most of its zeros.
+PANEL_ROWS = 256
 
 
 def adjoint(matrix: np.ndarray) -> np.ndarray:
@@ -18,6 +20,28 @@ def gram(pixels: np.ndarray) -> np.ndarray:
 def congruence(operator: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Return W A Wᴴ."""
     return operator @ matrix @ adjoint(operator)
+
+
+def lower_product(lower: np.ndarray, matrix: np.ndarray, *, half: bool = False) -> np.ndarray:
+    """Return L A. With `half`, only its lower triangle is right, and all of it if A is lower."""
+    product = np.zeros(matrix.shape, np.result_type(lower, matrix))
+    for start in range(0, len(lower), PANEL_ROWS):
+        rows, stop = slice(start, start + PANEL_ROWS), start + PANEL_ROWS
+        columns = slice(stop if half else None)
+        np.matmul(lower[rows, :stop], matrix[:stop, columns], out=product[rows, columns])
+    return product
+
+
+def lower_congruence(lower: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return L A Lᴴ, for a Hermitian A."""
+    if len(lower) <= PANEL_ROWS:
+        return congruence(lower, matrix)
+    product = lower_product(lower, adjoint(lower_product(lower, matrix)), half=True)
+    return np.where(np.tri(len(lower), dtype=bool), product, adjoint(product))
+
+
+def single(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)
 
 
 def rescaled(matrix: np.ndarray, gains: np.ndarray) -> np.ndarray:
@@ -38,7 +62,7 @@ def lower_inverse(lower: np.ndarray) -> np.ndarray:
     inverse = np.zeros_like(lower)
     inverse[:half, :half] = first = lower_inverse(lower[:half, :half])
     inverse[half:, half:] = second = lower_inverse(lower[half:, half:])
-    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
+    inverse[half:, :half] = -lower_product(second, lower[half:, :half] @ first)
     return inverse
 
 

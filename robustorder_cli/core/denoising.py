@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from robustorder_cli.core.algebra import congruence, gram, rescaled, whitener
+from robustorder_cli.core.algebra import congruence, gram, rescaled, single, whitener
 from robustorder_cli.core.projection import Subspace
 
 # Gaussian noise passes this many deviations in about one pixel in a million.
@@ -83,10 +83,10 @@ class Denoiser:
         rough = np.linalg.qr(seen @ waves, "complete")[0][:, bands // 3 :]
         directions = np.hstack([peaks / np.linalg.norm(peaks, axis=0), rough])
         noise = congruence(self._whitener, self.covariance) @ directions * directions.conj()
-        return _single(directions.conj()), *np.split(_single(noise.sum(0).real), [peaks.shape[1]])
+        return single(directions.conj()), *np.split(single(noise.sum(0).real), [peaks.shape[1]])
 
     def _whitened(self, pixels: np.ndarray) -> np.ndarray:
-        return _single(self.subspace.residuals(pixels) @ self._whitener.T)
+        return single(self.subspace.residuals(pixels) @ self._whitener.T)
 
     def powers(self, pixels: np.ndarray) -> np.ndarray:
         """Return the power of each pixel's residual, which is 1 for a typical one."""
@@ -115,7 +115,3 @@ def _peaks(bands: int) -> np.ndarray:
         peaks.append(np.exp(-0.5 * np.minimum(((places - places[::width, None]) / width) ** 2, 99)))
         width *= 2
     return np.vstack(peaks)
-
-
-def _single(values: np.ndarray) -> np.ndarray:
-    return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)

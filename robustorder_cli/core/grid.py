@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Grid:
     # Of a subset: True for each of the image's rows, and each of its columns, that is left.
     kept: tuple[np.ndarray, ...] = ()
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         rows, columns = self.lines.max(axis=1) + 1
         return int(rows), int(columns)
@@ -47,13 +48,11 @@ class Grid:
 
     def neighbours(self, down: int, across: int) -> np.ndarray:
         """Return the index of the pixel at this offset from each, or −1 where there is none."""
-        rows, columns = self.lines.astype(np.int64)
-        width = self.shape[1] + abs(across)
-        places = rows * width + columns
-        order = np.argsort(places)
-        wanted = places + down * width + across
-        found = order[np.minimum(np.searchsorted(places, wanted, sorter=order), len(order) - 1)]
-        return np.where(places[found] == wanted, found, -1)
+        (rows, columns), (height, width) = self.lines, self.shape
+        # A negative index wraps around into the margin.
+        image = np.full((height + abs(down), width + abs(across)), -1, np.int32)
+        image[rows, columns] = np.arange(len(rows))
+        return image[rows + down, columns + across]
 
     def squares(self, side: int, pixels: int) -> np.ndarray:
         """Return True for the pixels of a seeded choice of squares, about this many in all."""

@@ -10,12 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustorder_cli.core.algebra import congruence, lower_inverse, norm_bound, whitener
+from robustorder_cli.core.algebra import (
+    lower_congruence,
+    lower_inverse,
+    lower_product,
+    norm_bound,
+    single,
+    whitener,
+)
 from robustorder_cli.core.blocks import Blocks
+from robustorder_cli.core.threads import THREADED_BANDS
 from robustorder_cli.core.weighting import Weighting, in_working_precision, weight, weighted_moments
 
 # The largest relative error left in any direction of Σ, and so in any whitened eigenvalue.
-TOLERANCE = 5e-4
+TOLERANCE = 1e-3
 # A scatter that is only averaged along its diagonals needs less: measured on real and simulated
 # cubes, the average divides its error by more than this.
 AVERAGING_GAIN = 10
@@ -92,16 +100,21 @@ class _Iteration:
         self.matrix = matrix
 
     def weighting(self) -> Weighting:
-        operator = self._whitener @ self.basis.inverse
+        operator = lower_product(self._whitener, self.basis.inverse, half=True)
         if not self._stalled:
             operator = in_working_precision(operator, self.basis.amplitudes, self.basis.ratio)
-        return Weighting(operator, self.alpha)
+        # Among many bands an outlier hides in a direction of its own, and leaves it only slowly.
+        hidden = len(operator) >= THREADED_BANDS and np.array_equal(
+            self.matrix, np.eye(len(operator))
+        )
+        return Weighting(operator, self.alpha, self.basis.ratio * hidden)
 
     def image(self, weighting: Weighting, moment: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """Return the next plain iterate, with its scale solved."""
         # Undoing the rounded W, not the exact one, keeps its rounding out of the result.
-        back = lower_inverse(weighting.whitener.astype(moment.dtype) @ self.basis.root)
-        matrix = congruence(back, moment)
+        rounded = weighting.whitener.astype(moment.dtype)
+        back = lower_inverse(lower_product(rounded, self.basis.root, half=True))
+        matrix = lower_congruence(back, moment)
         if self.alpha:
             scale = solve_scale(distances, self.alpha)
             matrix *= scale * len(moment) / np.trace(moment).real
@@ -114,7 +127,7 @@ class _Iteration:
     def advance(self, image: np.ndarray, solved: bool = False) -> None:
         """Go to the image of the present iterate, or past it unless it is `solved` already."""
         self.rounds += 1
-        residual = congruence(self._whitener, image - self.matrix)
+        residual = lower_congruence(single(self._whitener), single(image - self.matrix))
         step = max(norm_bound(residual), np.finfo(float).tiny)
         # With steps that shrink by `rate`, those still to come sum to step × rate/(1 − rate).
         rate = min(step / self.step, SLOWEST_RATE) if self.rounds > 1 else SLOWEST_RATE
@@ -137,7 +150,7 @@ class _Iteration:
         self._history = [*self._history[1 - HISTORY :], (image, residual)]
         if len(self._history) == 1:
             return image
-        changes = np.array([past - residual for _, past in self._history[:-1]])
+        changes = np.array([past - residual for _, past in self._history[:-1]], image.dtype)
         normal = (changes.conj() @ changes.T).real
         mix = np.linalg.lstsq(normal, -(changes.conj() @ residual).real, rcond=1e-10)[0]
         return image + sum(
@@ -224,5 +237,5 @@ def _finish(fit: _Iteration) -> Scatter:
         matrix = matrix * np.linalg.norm(whitener(matrix)) ** 2 / len(matrix)
     converged = bool(fit.error <= fit.tolerance)
     return Scatter(
-        congruence(fit.basis.root, matrix), fit.distances, fit.alpha, converged, fit.rounds
+        lower_congruence(fit.basis.root, matrix), fit.distances, fit.alpha, converged, fit.rounds
     )

@@ -6,7 +6,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from robustorder_cli.core.algebra import gram
+from robustorder_cli.core.algebra import gram, single
 from robustorder_cli.core.blocks import Blocks, slices
 
 # Rounding acts as extra noise, so this share of the noise's amplitude moves a variance by 1e-5.
@@ -18,6 +18,8 @@ SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 SINGLE_RANGE = 1e25
 # A pixel at the very centre has no direction; the floor keeps its weight finite.
 SMALLEST_DISTANCE = 1e-20
+# Of a pixel's own direction, this share is the least that single precision sees in the others.
+LEAST_LEFT = 1e-4
 # The triangular product runs as column panels of about this width, which skips most zeros.
 PANEL_BANDS = 64
 
@@ -32,16 +34,20 @@ def in_working_precision(whitener: np.ndarray, amplitudes: np.ndarray, ratio: fl
     rounding = SINGLE_EPSILON * np.linalg.norm(whitener * amplitudes, axis=1).max()
     in_range = amplitudes.min() > 1 / SINGLE_RANGE and amplitudes.max() < SINGLE_RANGE
     if in_range and rounding < min(ROUNDING_ALLOWED, JOLT_ALLOWED / np.sqrt(ratio)):
-        return whitener.astype(np.complex64 if np.iscomplexobj(whitener) else np.float32)
+        return single(whitener)
     return whitener
 
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """A lower triangular W, which gives z = Wy and q = |z|²/m, and the α of the weights."""
+    """A lower triangular W, which gives z = Wy and q = |z|²/m, and the α of the weights.
+
+    If W whitens R, `ratio` = c gives each pixel the q that it would have if left out of R.
+    """
 
     whitener: np.ndarray
     alpha: float
+    ratio: float = 0.0
 
     def moment(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return Σᵢ u(qᵢ) zᵢzᵢᴴ and the qᵢ."""
@@ -51,6 +57,8 @@ class Weighting:
     def weighted(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the √u(qᵢ) zᵢ and the qᵢ."""
         whitened, distances = self.whiten(pixels)
+        if self.ratio:
+            distances *= (1 - self.ratio) / np.maximum(1 - self.ratio * distances, LEAST_LEFT)
         whitened *= np.sqrt(weight(distances, self.alpha))[:, None]
         return whitened, distances
 

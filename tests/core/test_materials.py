@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 from scipy.optimize import nnls as scipy_nnls
 
+from benchmarks.common import INDIAN_PINES, load
 from benchmarks.scenes import KINDS, draw_scene, worst_angle
 from robustorder_cli import MethodError, compare, estimate, materials, simulate
 from robustorder_cli.core.materials.cut import cut_ladders
@@ -84,6 +85,12 @@ def test_units_shade_and_the_order_of_the_pixels_change_nothing(exponent, seed):
     rng, pixels = np.random.default_rng(seed), scene()[0].reshape(-1, 112)
     changed = rng.permutation(pixels) * rng.uniform(0.4, 1, (len(pixels), 1)) * 10**exponent
     assert estimate(changed, "materials").order == 4
+
+
+def test_a_file_and_its_array_give_the_same_on_a_real_scene():
+    first, second = (compare(x, "adaptive,materials") for x in (INDIAN_PINES, load(INDIAN_PINES)))
+    for name, found in first.items():
+        assert (found.order, found.order_range) == (second[name].order, second[name].order_range)
 
 
 def test_centring_changes_nothing():

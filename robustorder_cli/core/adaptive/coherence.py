@@ -7,14 +7,13 @@ of radius √(2b/n). No invertible map of the bands changes them.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
 from robustorder_cli.core.algebra import adjoint, eigenpairs
-from robustorder_cli.core.blocks import SLICE_PIXELS
+from robustorder_cli.core.blocks import SLICE_PIXELS, slices
 from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.moments import pilot_size
 from robustorder_cli.core.random_matrix import tracy_widom_quantile
@@ -69,20 +68,28 @@ def measure_coherence(pixels: RobustPixels, false_alarm: float) -> Coherence | N
     bands = pixels.blocks.bands
     drawn = pixels.grid.squares(SQUARE, pilot_size(bands))
     grid, directions = Grid(pixels.grid.lines[:, drawn]), _directions(pixels, drawn)
+    # By place, so that the order in which a file stores its pixels does not matter.
+    some = np.flatnonzero(grid.squares(1, 2 * SLICE_PIXELS))
     found = None
     for down, across in OFFSETS:
         partners = np.array([grid.neighbours(down, across), grid.neighbours(across, -down)])
         if (pairs := int(np.sum(partners >= 0))) <= bands:
             break
         found = (down, across), partners, pairs
-        # The diagonal of C tells its median at a fraction of the cost.
-        diagonal = sum(np.einsum("ij,ij->j", *x).real for x in _pairs(directions, partners))
-        if np.median(diagonal) / pairs < SHARED_NOISE * np.sqrt(2 * bands / pairs):
+        # The diagonal of C tells its median, and from few pairs.
+        diagonal = np.einsum("ij,ij->j", *_paired(directions, partners, some)).real
+        shared = np.median(diagonal) / max(np.sum(partners[:, some] >= 0), 1)
+        if shared < SHARED_NOISE * np.sqrt(2 * bands / pairs):
             break
     if found is None:
         return None
     offset, partners, pairs = found
-    products = ordered_map(lambda pair: pair[0].T @ pair[1], list(_pairs(directions, partners)))
+
+    def product(chosen: np.ndarray) -> np.ndarray:
+        own, others = _paired(directions, partners, chosen)
+        return own.T @ others
+
+    products = ordered_map(product, slices(np.arange(partners.shape[1])))
     moment = sum(products, np.zeros_like(pixels.whitener)) / (2 * pairs)
     values, vectors = eigenpairs(moment + adjoint(moment))
     order, threshold = _count(
@@ -105,14 +112,12 @@ def _directions(pixels: RobustPixels, drawn: np.ndarray) -> np.ndarray:
     return directions
 
 
-def _pairs(directions: np.ndarray, partners: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield slices of z, each with the conjugate sum of its neighbours."""
-    for start in range(0, partners.shape[1], SLICE_PIXELS):
-        first, second = partners[:, start : start + SLICE_PIXELS]
-        yield (
-            directions[start : start + len(first)],
-            (directions[first] + directions[second]).conj(),
-        )
+def _paired(
+    directions: np.ndarray, partners: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the chosen z, and for each the conjugate sum of its neighbours."""
+    first, second = partners[:, chosen]
+    return directions[chosen], (directions[first] + directions[second]).conj()
 
 
 def _count(values: np.ndarray, pairs: int, quantile: float) -> tuple[int, float]:

@@ -21,8 +21,9 @@ from robustorder_cli.core.algebra import adjoint, eigenpairs, precision
 # Resampled noise needs long predictors, but these absorb weak sources. So a short one is tried
 # first, and a long one needs many bands, and a pixel for each of its coefficients.
 SHORT_LAGS, MOST_LAGS, BANDS_PER_LAG = 4, 12, 12
-# The dispersion of a model that fits exactly, within its sampling error.
-EXACT_DISPERSION = 1.05
+# The dispersion of a model that fits exactly, within its sampling error; and of a start that is
+# not worth the time to get there.
+EXACT_DISPERSION, HOPELESS_DISPERSION = 1.05, 4.0
 # With fewer bands, more of the noise lies along the sources, and EM needs more steps.
 STEPS, STEP_BANDS = 6, 100
 MOMENTUM = 0.8
@@ -92,6 +93,8 @@ def fit_factors(
     most = max(most, 1 + (bands > BANDS_PER_LAG))
     for lags in sorted({min(SHORT_LAGS, most), most}):
         start = steps.counted(local_predictor(inverse, lags))
+        if lags < most and start.dispersion > HOPELESS_DISPERSION:
+            continue
         fit = steps.settled(start, start.order)
         if fit.dispersion < EXACT_DISPERSION:
             break

@@ -60,8 +60,7 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
     else:
         filters = eigenpairs(statistics.moments.second)[1][:, :dimensions]
         weights = np.ones(statistics.bands)
-    drawn = np.random.default_rng(0).permutation(blocks.pixels) < SAMPLE_PIXELS
-    pixels = np.concatenate(list(blocks.subset(drawn).sweep("materials", lambda _, x: x)))
+    pixels = _sample(blocks)
     scores = pixels @ filters
     if statistics.noise_free_rank is None:
         # A pixel that holds only noise, as on a blank slide, has no direction.
@@ -82,6 +81,19 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
     scales = np.maximum(lengths, DARK * lengths.mean())
     basis = np.linalg.solve(root.T, loadings.T)
     return Directions(points / scales[:, None], scales, sound, basis, weights)
+
+
+def _sample(blocks: Blocks) -> np.ndarray:
+    """Draw by the rank of their brightness, so that the order of the pixels does not matter."""
+    lots = np.random.default_rng(0).permutation(blocks.pixels)
+    if blocks.in_memory:
+        # Unequal weights leave no ties between whole numbers.
+        gains = np.sqrt(np.arange(blocks.bands) + blocks.bands)
+        sums = np.concatenate(list(blocks.sweep("materials", lambda _, x: x @ gains)))
+        lots[np.argsort(sums)] = lots.copy()
+    drawn = lots < SAMPLE_PIXELS
+    pixels = np.concatenate(list(blocks.subset(drawn).sweep("materials", lambda _, x: x)))
+    return pixels[np.argsort(lots[drawn])]
 
 
 def _regress(pixels: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -87,7 +87,7 @@ def _doubts(cut: Cut, finer: Cut, most: int) -> Iterator[str]:
             f"the count is at its limit, and still misses some pixels by {miss:.0f}°, so there may "
             f"be more; use more bands, or a smaller {flag('window')}"
         )
-    elif finer.order_range[0] > cut.order + 1:
+    elif finer.order == most and finer.order_range[0] > cut.order + 1:
         yield (
             f"the pixels lie within {cut.angles[0]:.1f}° of their mean, yet mix {finer.order} "
             f"spectra; subtract any offset, such as a dark level, or lower {flag('min_angle')}"
