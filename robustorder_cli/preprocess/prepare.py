@@ -213,7 +213,8 @@ def _measure(screening: Screening, asked_bin: int | None, center: bool, distinct
         notes.append(_noise_free_note(rank))
     elif deficient:
         if dependence.mixed_bands(moment, floor, rank) > dependence.LOCAL_TIES:
-            notes.append(Note(Kind.CAUTION, f"many bands are made of others; if it was {DENOISED}"))
+            mixed = "many bands are made of others, which is harmless after smoothing"
+            notes.append(Note(Kind.CAUTION, f"{mixed}; if it was {DENOISED}"))
         kept = dependence.independent_bands(moment, floor)
         calibration = replace(calibration, kept=calibration.kept[kept])
         moments = moments.of_bands(kept)

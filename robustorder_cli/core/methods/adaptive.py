@@ -7,7 +7,7 @@ import numpy as np
 
 from robustorder_cli.core.adaptive.coherence import PIXELS_PER_BAND
 from robustorder_cli.core.adaptive.corrections import Corrections
-from robustorder_cli.core.adaptive.model import SignalModel
+from robustorder_cli.core.adaptive.model import SAFE_DISPERSION, SignalModel
 from robustorder_cli.core.result import Estimate, NoiseModel
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.messages import Kind, Note, counted
@@ -64,8 +64,10 @@ def _ending(model: SignalModel) -> tuple[Literal["gap", "fade", "cap"], tuple[in
     # Bins are a sign of interpolated pixels too, whose noise neighbours share.
     shared = model.coherence.order if model.coherence and model.corrections.bin == 1 else 0
     step = order and values[order - 1] > CLEAR_RATIO * values[order]
-    # One weak source is a detection; several in a row are a fade.
-    if shared <= order + 1 and (step or (model.possible == order <= _certain(model) + 1)):
+    # One weak source is a detection; several in a row are a fade. A model that fits outweighs
+    # one more by the neighbours.
+    agrees = shared <= order + (model.fit.dispersion < SAFE_DISPERSION)
+    if agrees and (step or (model.possible == order <= _certain(model) + 1)):
         return "gap", (order, order)
     return "fade", (_certain(model), max(model.possible, shared))
 
