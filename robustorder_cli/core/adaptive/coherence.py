@@ -7,13 +7,15 @@ of radius √(2b/n). No invertible map of the bands changes them.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
-from robustorder_cli.core.algebra import adjoint, eigenpairs
-from robustorder_cli.core.blocks import SLICE_PIXELS, slices
+from robustorder_cli.core.algebra import adjoint, eigenpairs, single
+from robustorder_cli.core.blocks import SLICE_PIXELS
 from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.moments import pilot_size
 from robustorder_cli.core.random_matrix import tracy_widom_quantile
@@ -77,20 +79,15 @@ def measure_coherence(pixels: RobustPixels, false_alarm: float) -> Coherence | N
             break
         found = (down, across), partners, pairs
         # The diagonal of C tells its median, and from few pairs.
-        diagonal = np.einsum("ij,ij->j", *_paired(directions, partners, some)).real
+        diagonal = _summed(partial(np.einsum, "ij,ij->j"), directions, partners, some).real
         shared = np.median(diagonal) / max(np.sum(partners[:, some] >= 0), 1)
         if shared < SHARED_NOISE * np.sqrt(2 * bands / pairs):
             break
     if found is None:
         return None
     offset, partners, pairs = found
-
-    def product(chosen: np.ndarray) -> np.ndarray:
-        own, others = _paired(directions, partners, chosen)
-        return own.T @ others
-
-    products = ordered_map(product, slices(np.arange(partners.shape[1])))
-    moment = sum(products, np.zeros_like(pixels.whitener)) / (2 * pairs)
+    everyone = np.arange(partners.shape[1])
+    moment = _summed(lambda a, b: a.T @ b, directions, partners, everyone) / (2 * pairs)
     values, vectors = eigenpairs(moment + adjoint(moment))
     order, threshold = _count(
         values, pairs, tracy_widom_quantile(false_alarm, np.iscomplexobj(moment))
@@ -103,21 +100,33 @@ def _directions(pixels: RobustPixels, drawn: np.ndarray) -> np.ndarray:
     """Return z for the pixels drawn, and a last row of zeros for a missing neighbour."""
     amplitudes = np.sqrt(pixels.matrix.diagonal().real)
     weighting = Weighting(in_working_precision(pixels.whitener, amplitudes, 1e-4), 0.0)
-    parts = pixels.blocks.subset(drawn).sweep("neighbours", lambda _, x: weighting.weighted(x)[0])
-    single = np.complex64 if np.iscomplexobj(pixels.whitener) else np.float32
-    directions, start = np.zeros((int(drawn.sum()) + 1, len(amplitudes)), single), 0
-    for part in parts:
-        directions[start : start + len(part)] = part
-        start += len(part)
+    blocks = pixels.blocks.subset(drawn)
+    directions = np.zeros((blocks.pixels + 1, blocks.bands), single(pixels.whitener[0]).dtype)
+
+    def fill(index: int, block: np.ndarray) -> None:
+        directions[blocks.spans[index]] = weighting.weighted(block)[0]
+
+    list(blocks.sweep("neighbours", fill))
     return directions
 
 
-def _paired(
-    directions: np.ndarray, partners: np.ndarray, chosen: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the chosen z, and for each the conjugate sum of its neighbours."""
-    first, second = partners[:, chosen]
-    return directions[chosen], (directions[first] + directions[second]).conj()
+def _summed(
+    product: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    directions: np.ndarray,
+    partners: np.ndarray,
+    chosen: np.ndarray,
+) -> np.ndarray:
+    """Return the sum of product(z, the conjugate sum of its neighbours) over the chosen pixels."""
+
+    def part(indices: np.ndarray) -> np.ndarray:
+        own, first, second = (directions.take(x, 0) for x in (indices, *partners[:, indices]))
+        first += second
+        return product(own, first.conj() if np.iscomplexobj(first) else first)
+
+    # About a megabyte stays in the cache, unless the product is far larger.
+    size = max(2**18 // directions.shape[1], directions.shape[1])
+    parts = ordered_map(part, np.array_split(chosen, len(chosen) // size + 1))
+    return sum(parts, np.zeros(1))
 
 
 def _count(values: np.ndarray, pairs: int, quantile: float) -> tuple[int, float]:
