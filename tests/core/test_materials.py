@@ -168,9 +168,10 @@ def test_real_scenes(data_dir, name, count):
     assert found.order_range[0] <= count <= found.order_range[1]
 
 
-def test_jasper_has_trees_water_soil_and_a_road(data_dir):
-    pixels = loadmat(data_dir / "scenes/jasperRidge2_R198.mat")["Y"].T
-    blue, infrared = materials(pixels).spectra[:, [10, 50]].T
+@pytest.mark.parametrize("as_list", [False, True])
+def test_jasper_has_trees_water_soil_and_a_road(data_dir, as_list):
+    path = data_dir / "scenes/jasperRidge2_R198.mat"
+    blue, infrared = materials(loadmat(path)["Y"].T if as_list else path).spectra[:, [10, 50]].T
     kinds = np.select(
         [blue > 1000, infrared < 300, infrared > 8 * blue], ["road", "water", "trees"], "soil"
     )

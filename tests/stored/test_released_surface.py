@@ -25,5 +25,6 @@ def test_all_that_was_released_is_still_there():
     sorted(set(re.findall(r"estimate\.settings\.(?!methods)(\w+)", "\n".join(RELEASED)))),
 )
 def test_each_recorded_setting_is_a_keyword(name):
-    value = {"alpha": 0, "whitening_alpha": 0.1, "false_alarm": 0.01, "energy": 0.9}.get(name)
+    values = {"alpha": 0, "whitening_alpha": 0.1, "false_alarm": 0.01, "energy": 0.9}
+    value = (values | {"min_angle": 2}).get(name)
     assert estimate(simulate(bands=12, sources=2, snr=40).cube, "aic", **{name: value}).order

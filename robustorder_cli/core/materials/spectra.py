@@ -26,8 +26,11 @@ def material_spectra(
         return scales[None] @ points @ directions.basis / len(points)
     ladder = min(ladders, key=lambda ladder: ladder[count - 1].miss)
     spectra = _exchanged(directions, ladder[count - 1].spectra, ladder[-1].spectra)
+    # Noise, or a dark fringe, can make a faint pixel look purer than any of the material's own.
+    brightness = scales * np.linalg.norm(points, axis=1)
+    bright = brightness > DARK * np.linalg.norm(_in_units(directions, spectra), axis=1)[:, None]
     for _ in range(ROUNDS):
-        groups = _purest(points, spectra)
+        groups = _purest(points, spectra, bright)
         spectra = np.array([points[group].mean(axis=0) for group in groups])
     means = np.array([scales[group] @ points[group] / len(group) for group in groups])
     amounts = unmixed(means, points)[0]
@@ -35,7 +38,7 @@ def material_spectra(
     return means[np.argsort(-areas, kind="stable")] @ directions.basis
 
 
-def _purest(points: np.ndarray, spectra: np.ndarray) -> list[np.ndarray]:
+def _purest(points: np.ndarray, spectra: np.ndarray, eligible: np.ndarray) -> list[np.ndarray]:
     """An extreme spectrum is also an extreme variant. Purity is blind to most of the variation.
 
     What the spectra miss counts too, or one could drift to a material that was not taken.
@@ -44,17 +47,20 @@ def _purest(points: np.ndarray, spectra: np.ndarray) -> list[np.ndarray]:
     misses = np.linalg.norm(points - amounts @ spectra, axis=1)
     # A pixel beyond a spectrum has negative amounts of the others, and is purer for half of that.
     totals = (amounts.sum(axis=1).clip(0) + amounts.clip(0).sum(axis=1)) / 2 + TINY
-    lengths = np.linalg.norm(points, axis=1)
     usual, groups = np.median(misses) + TINY, []
-    for share, spectrum in zip(amounts.T / totals, spectra, strict=True):
-        distances = (1 - share) * np.linalg.norm(
-            spectra - spectrum, axis=1
-        ).mean() + misses**2 / usual
-        # Noise can make a nearly empty pixel look purer than any other.
-        distances[lengths < DARK * np.linalg.norm(spectrum)] = np.inf
+    for share, spectrum, allowed in zip(amounts.T / totals, spectra, eligible, strict=True):
+        apart = np.linalg.norm(spectra - spectrum, axis=1).mean()
+        distances = np.where(allowed, (1 - share) * apart + misses**2 / usual, np.inf)
         nearest = np.argsort(distances)[: members(points)]
         groups.append(nearest[distances[nearest] <= distances.min() + AS_PURE * usual])
     return groups
+
+
+def _in_units(directions: Directions, some: np.ndarray) -> np.ndarray:
+    """Give each direction the scale of the pixel that lies nearest to it."""
+    points = directions.points
+    nearest = np.argmax(some @ points.T - np.sum(points**2, axis=1) / 2, axis=1)
+    return some * directions.scales[nearest, None]
 
 
 def _exchanged(directions: Directions, spectra: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -66,18 +72,17 @@ def _exchanged(directions: Directions, spectra: np.ndarray, others: np.ndarray) 
     points, scales = directions.points, directions.scales
     centres, masses = neighbourhoods(points, 0)
 
-    def in_units(some: np.ndarray) -> np.ndarray:
+    def summing(some: np.ndarray) -> np.ndarray:
         # The constant draws the sum of the amounts towards 1.
-        nearest = np.argmax(some @ points.T - np.sum(points**2, axis=1) / 2, axis=1)
-        return np.insert(some * scales[nearest, None], 0, DARK * scales.mean(), axis=1)
+        return np.insert(_in_units(directions, some), 0, DARK * scales.mean(), axis=1)
 
-    allowed, pixels = AS_GOOD * unmixed(spectra, centres)[1].max(), in_units(centres)
+    allowed, pixels = AS_GOOD * unmixed(spectra, centres)[1].max(), summing(centres)
 
     def misfit(trial: np.ndarray) -> float:
         if unmixed(trial, centres)[1].max() > allowed:
             return np.inf
         # Squares would prefer the slight variation of a common material.
-        return float(masses @ unmixed(in_units(trial), pixels)[1] ** 4)
+        return float(masses @ unmixed(summing(trial), pixels)[1] ** 4)
 
     for place in [*range(len(spectra))] * 2:
         trials = np.repeat(spectra[None], len(others), axis=0)
