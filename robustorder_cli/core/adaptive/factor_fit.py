@@ -164,11 +164,7 @@ def _maximise(
     lags, before = windows.shape[1] - 1, None
     for _ in range(int(STEPS * max(1, STEP_BANDS / len(scatter))) if loadings.size else 1):
         ahead = predictor = fit_predictor(windows - low_rank_windows(loadings, lags), variance)
-        # Momentum is safe only while no band's noise level jumps.
-        if (
-            before is not None
-            and np.abs(np.log2(np.abs(ahead.taps[:, 0] / before[:, 0]))).max() < 1
-        ):
+        if before is not None:
             ahead = replace(ahead, taps=ahead.taps + MOMENTUM * (ahead.taps - before))
         before = predictor.taps
         basis = np.linalg.qr(ahead.whiten(loadings))[0]
