@@ -96,6 +96,13 @@ def norm_bound(matrix: np.ndarray) -> float:
     return size * float(np.linalg.norm(gram(gram(matrix / size)))) ** 0.25
 
 
+def averaging(bands: int, factor: int) -> np.ndarray:
+    """Return B, bands × bins, whose columns each average about `factor` adjacent bands."""
+    bins = bands // factor
+    members = np.eye(bins)[np.arange(bands) * bins // bands]
+    return members / members.sum(axis=0)
+
+
 def toeplitz_average(matrix: np.ndarray) -> np.ndarray:
     """Return T(A): each diagonal replaced by its sum over m, which keeps A positive definite.
 

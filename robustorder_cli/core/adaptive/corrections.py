@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from robustorder_cli.core.adaptive import stripes
-from robustorder_cli.core.adaptive.factor_fit import fit_factors
+from robustorder_cli.core.adaptive.factor_fit import FEWEST_BINS, fit_factors
 from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
+from robustorder_cli.core.algebra import averaging
 from robustorder_cli.core.grid import Grid
 
 # What is left of the pixels, per band, must keep Tyler's scatter well defined.
@@ -75,7 +76,12 @@ def _offsets(
 ) -> dict[int, np.ndarray]:
     """Within the lines there are no stripes, so the sources that vary there can be spared."""
     within = RobustPixels.fitted(stripes.subtracted(pixels.blocks, grid, means), grid)
-    fit = fit_factors(within.matrix, independent_pixels(pixels, tuple(means)), false_alarm)
-    filters = fit.filters(fit.order)
+    bands, count = pixels.blocks.bands, independent_pixels(pixels, tuple(means))
+    # A false source would keep its stripes, so smoothed noise is averaged first.
+    for power in range(max(bands // FEWEST_BINS, 1).bit_length()):
+        bins = averaging(bands, 2**power)
+        if (fit := fit_factors(bins.T @ within.matrix @ bins, count, false_alarm)).is_covered:
+            break
+    filters = bins @ fit.filters(fit.order)
     loadings = within.matrix @ filters / fit.values[: fit.order]
     return {a: stripes.stripe_offsets(x, filters, loadings, false_alarm) for a, x in means.items()}

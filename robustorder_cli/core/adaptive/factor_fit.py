@@ -15,7 +15,7 @@ from robustorder_cli.core.adaptive.predictor import (
     low_rank_windows,
     windows_of,
 )
-from robustorder_cli.core.adaptive.rank_test import RankTest, rank_test
+from robustorder_cli.core.adaptive.rank_test import LARGEST_MARGIN, RankTest, rank_test
 from robustorder_cli.core.algebra import adjoint, eigenpairs, precision
 
 # Resampled noise needs long predictors, but these absorb weak sources. So a short one is tried
@@ -32,6 +32,10 @@ MOST_COUNTS = 10
 WEAK_RATIO = 3.0
 # A given noise model is kept below the first misfit. Past the second, nothing is like noise.
 CLOSE_MISFIT, LARGEST_MISFIT = 0.1, 0.5
+# Up to this dispersion, the misfit spreads the eigenvalues less than chance does.
+SAFE_DISPERSION = 2.0
+# Averaging stops at this many bands, which still have room for a dozen sources.
+FEWEST_BINS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,11 @@ class FactorFit:
     def has_floor(self) -> bool:
         """Tell whether the uncounted eigenvalues are at all like noise."""
         return self.misfit < LARGEST_MISFIT
+
+    @property
+    def is_covered(self) -> bool:
+        """Tell whether the threshold's margin covers the misfit."""
+        return self.misfit < LARGEST_MARGIN or self.dispersion < SAFE_DISPERSION
 
     @property
     def is_capped(self) -> bool:

@@ -7,15 +7,9 @@ import numpy as np
 
 from robustorder_cli.core.adaptive.coherence import Coherence, measure_coherence
 from robustorder_cli.core.adaptive.corrections import Corrections, independent_pixels
-from robustorder_cli.core.adaptive.factor_fit import FactorFit, fit_factors
-from robustorder_cli.core.adaptive.rank_test import LARGEST_MARGIN
+from robustorder_cli.core.adaptive.factor_fit import FEWEST_BINS, FactorFit, fit_factors
 from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
-from robustorder_cli.core.algebra import adjoint, gram
-
-# Averaging stops at this many bands, which still have room for a dozen sources.
-FEWEST_BINS = 24
-# Up to this dispersion, the misfit spreads the eigenvalues less than chance does.
-SAFE_DISPERSION = 2.0
+from robustorder_cli.core.algebra import adjoint, averaging, gram
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +66,6 @@ class SignalModel:
         return np.sqrt(np.maximum(total - signal, total * np.finfo(float).eps))
 
 
-def averaging(bands: int, factor: int) -> np.ndarray:
-    """Return B, bands × bins, whose columns each average about `factor` adjacent bands."""
-    bins = bands // factor
-    members = np.eye(bins)[np.arange(bands) * bins // bands]
-    return members / members.sum(axis=0)
-
-
 def fit_model(
     pixels: RobustPixels, found: Corrections, coherence: Coherence | None, false_alarm: float
 ) -> SignalModel:
@@ -111,8 +98,7 @@ def binned_order(model: SignalModel, false_alarm: float) -> int | None:
 
 def _is_in_doubt(model: SignalModel) -> bool:
     confirmed = model.coherence is not None and model.order <= model.coherence.order
-    covered = model.fit.misfit < LARGEST_MARGIN or model.fit.dispersion < SAFE_DISPERSION
-    return not (model.has_floor and (confirmed or covered))
+    return not (model.has_floor and (confirmed or model.fit.is_covered))
 
 
 def in_bins(pixels: RobustPixels, factor: int) -> RobustPixels:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from robustorder_cli.core.adaptive.factor_fit import FactorFit, fit_factors
-from robustorder_cli.core.adaptive.model import SignalModel, averaging
-from robustorder_cli.core.algebra import gram
+from robustorder_cli.core.adaptive.model import SignalModel
+from robustorder_cli.core.algebra import averaging, gram
 from robustorder_cli.core.weighting import Weighting, in_working_precision, weight
 
 # The weights even out the noise. One this much weaker than the scene's is rounding: the tile's

@@ -7,7 +7,8 @@ import numpy as np
 
 from robustorder_cli.core.adaptive.coherence import PIXELS_PER_BAND
 from robustorder_cli.core.adaptive.corrections import Corrections
-from robustorder_cli.core.adaptive.model import SAFE_DISPERSION, SignalModel
+from robustorder_cli.core.adaptive.factor_fit import SAFE_DISPERSION
+from robustorder_cli.core.adaptive.model import SignalModel
 from robustorder_cli.core.result import Estimate, NoiseModel
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.messages import Kind, Note, counted
