@@ -140,3 +140,9 @@ def test_a_fitted_baseline_leaves_the_noise():
 @pytest.mark.parametrize("window", ["0:40,0:40", "0:20,40:60", "30:60,0:30"])
 def test_crops_of_a_smoothed_raman_image(data_dir, window):
     assert 4 <= estimate(data_dir / "known/raman_emulsion.npz", window=window).order <= 20
+
+
+def test_smoothed_noise_keeps_no_stripe_as_a_source():
+    options = {"bands": 112, "rows": 80, "columns": 80, "band_noise": True, "correlation": 0}
+    noise = simulate(sources=0, stripes=1.5, smoothing=11, **options).cube
+    assert estimate(noise, band_axis=-1).order == 0
