@@ -1,4 +1,5 @@
 import os
+import struct
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +21,7 @@ from tests.io.helpers import (
     save_hdf5,
     save_lan,
     save_mat73,
+    save_netcdf3,
     save_tiff,
 )
 
@@ -129,6 +131,26 @@ def test_a_file_that_shrinks_while_open(tmp_path):
         os.truncate(tmp_path / "x.img", 100)
         with pytest.raises(InputError, match="cut short"):
             cube.read(slice(0, 9), slice(0, 12))
+
+
+def test_a_classic_netcdf_file_that_shrinks_while_open(tmp_path):
+    with open_cube(save_netcdf3(tmp_path / "x.nc")) as cube:
+        os.truncate(tmp_path / "x.nc", 0)
+        with pytest.raises(InputError, match="cut short"):
+            cube.read(slice(0, 9), slice(0, 12))
+
+
+def test_a_classic_netcdf_attribute_named_data(tmp_path):
+    path = save_netcdf3(tmp_path / "x.nc")
+    content = path.read_bytes()
+    # A name is its length, and then its letters in whole words of four bytes.
+    renamed = content.replace(b"\0\0\0\x0cscale_factor", b"\0\0\0\4data", 1)
+    end = renamed.index(b"\0\0\0\4data") + 8
+    kind, count = struct.unpack(">II", renamed[end : end + 8])
+    # The value takes up the eight bytes that the name has lost, so that no offset moves.
+    longer = struct.pack(">II", kind, count + (2 if kind == 5 else 1)) + bytes(8)
+    path.write_bytes(renamed[:end] + longer + renamed[end + 8 :])
+    assert assert_holds(path).gain is None
 
 
 def test_reading_without_positional_reads(tmp_path, monkeypatch):
