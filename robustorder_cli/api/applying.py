@@ -21,7 +21,7 @@ from robustorder_cli.preprocess.calibration import Calibration
 from robustorder_cli.preprocess.pixel_scan import PixelRules, scan_pixels
 from robustorder_cli.preprocess.prepare import Samples
 from robustorder_cli.preprocess.screening import FEWEST_PIXELS, Screening, in_stored_type
-from robustorder_cli.preprocess.windows import Window, WindowReader, subset
+from robustorder_cli.preprocess.windows import Window, WindowReader
 
 # Wavelengths may differ by this share of the step between bands, as when they were rounded.
 WAVELENGTH_SHIFT = 0.1
@@ -49,13 +49,12 @@ class Reading:
         return cls(samples.reader, samples.calibration, samples.valid)
 
     def scaled(self, window: Window) -> np.ndarray:
-        wanted = np.flatnonzero(self.valid[self.reader.local(window)])
-        stored = self.reader.stored(window, self.calibration.bands)
-        return self.calibration.scaled(subset(stored, wanted, 0))
+        stored = self.reader.valid_pixels(self.valid, window, self.calibration.bands)
+        return self.calibration.scaled(stored)
 
     def sample(self) -> np.ndarray:
         """Return some pixels from a few places. There must be a valid one."""
-        windows = [x for x in self.reader.windows if self.valid[self.reader.local(x)].any()]
+        windows = self.reader.windows_with(self.valid)
         parts = map(self.scaled, windows[:: len(windows) // 5 + 1])
         return np.concatenate([part[:: len(part) // 100 + 1] for part in parts])
 

@@ -20,7 +20,7 @@ Source: TypeAlias = Any
 Progress = Callable[[str, int, int], None]
 FINISHED = "finished"
 # After these steps nothing is left to do.
-LAST_STEPS = ("tiles", "writing", "projecting", FINISHED)
+LAST_STEPS = ("tiles", "projecting", FINISHED)
 # How many passes a fit takes is not known beforehand, so each takes this share of what is left.
 PASS_SHARE = 0.15
 

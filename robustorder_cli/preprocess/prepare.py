@@ -26,7 +26,7 @@ from robustorder_cli.preprocess.screening import (
     in_stored_type,
     require_bands,
 )
-from robustorder_cli.preprocess.windows import Window, WindowReader, subset
+from robustorder_cli.preprocess.windows import Window, WindowReader
 
 # Below this many pixels per band the robust scatter is barely defined.
 PIXELS_PER_BAND = 1.5
@@ -70,7 +70,7 @@ class Samples:
     def scaled(self, window: Window) -> np.ndarray:
         """Return the window's valid pixels in physical units, before binning."""
         return self.calibration.scaled(
-            _valid_pixels(self.reader, self.valid, window, self.calibration.bands)
+            self.reader.valid_pixels(self.valid, window, self.calibration.bands)
         )
 
     def as_image(self, values: np.ndarray) -> np.ndarray:
@@ -161,18 +161,12 @@ def bin_factor(bands: int, pixels: int, asked: int | None) -> int:
     return factor
 
 
-def _valid_pixels(
-    reader: WindowReader, valid: np.ndarray, window: Window, bands: np.ndarray
-) -> np.ndarray:
-    return subset(reader.stored(window, bands), np.flatnonzero(valid[reader.local(window)]), 0)
-
-
 def _blocks(screening: Screening, calibration: Calibration) -> Blocks:
     reader, valid = screening.reader, screening.found.valid
-    windows = [window for window in reader.windows if valid[reader.local(window)].any()]
+    windows = reader.windows_with(valid)
 
     def load(index: int) -> np.ndarray:
-        return calibration.applied(_valid_pixels(reader, valid, windows[index], calibration.bands))
+        return calibration.applied(reader.valid_pixels(valid, windows[index], calibration.bands))
 
     if reader.fits_in_memory:
         return Blocks.of(list(ordered_map(load, range(len(windows)))), screening.progress)
@@ -282,7 +276,7 @@ def _stored_spectra(samples: Samples, keys: np.ndarray) -> tuple[np.ndarray, ...
     """Find the stored spectra behind some of the samples' fingerprints."""
     spectra: dict[int, np.ndarray] = {}
     for window in samples.reader.windows:
-        stored = _valid_pixels(samples.reader, samples.valid, window, samples.calibration.bands)
+        stored = samples.reader.valid_pixels(samples.valid, window, samples.calibration.bands)
         found = dependence.fingerprints(samples.calibration.applied(stored))
         for key in np.intersect1d(keys, found):
             spectra[int(key)] = stored[np.argmax(found == key)].copy()

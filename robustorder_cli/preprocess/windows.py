@@ -93,6 +93,13 @@ class WindowReader:
                 self._cache[key] = pixels
         return subset(pixels, bands, 1)
 
+    def valid_pixels(self, valid: np.ndarray, window: Window, bands: np.ndarray) -> np.ndarray:
+        """Return the stored pixels for which `valid`, which covers the area, is true."""
+        return subset(self.stored(window, bands), np.flatnonzero(valid[self.local(window)]), 0)
+
+    def windows_with(self, valid: np.ndarray) -> list[Window]:
+        return [window for window in self.windows if valid[self.local(window)].any()]
+
 
 def _flatten(block: np.ndarray) -> np.ndarray:
     """Merge rows and columns. Bands stay the slowest axis unless they are the fastest."""

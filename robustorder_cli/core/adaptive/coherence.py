@@ -20,7 +20,6 @@ from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.moments import pilot_size
 from robustorder_cli.core.random_matrix import tracy_widom_quantile
 from robustorder_cli.core.threads import ordered_map
-from robustorder_cli.core.weighting import Weighting, in_working_precision
 
 # Rows down and columns across, each also taken at a right angle. Pairs within a row or a column
 # would share stripes, and near ones share the noise of interpolated pixels.
@@ -98,9 +97,7 @@ def measure_coherence(pixels: RobustPixels, false_alarm: float) -> Coherence | N
 
 def _directions(pixels: RobustPixels, drawn: np.ndarray) -> np.ndarray:
     """Return z for the pixels drawn, and a last row of zeros for a missing neighbour."""
-    amplitudes = np.sqrt(pixels.matrix.diagonal().real)
-    weighting = Weighting(in_working_precision(pixels.whitener, amplitudes, 1e-4), 0.0)
-    blocks = pixels.blocks.subset(drawn)
+    blocks, weighting = pixels.blocks.subset(drawn), pixels.weighting
     directions = np.zeros((blocks.pixels + 1, blocks.bands), single(pixels.whitener[0]).dtype)
 
     def fill(index: int, block: np.ndarray) -> None:

@@ -12,6 +12,7 @@ from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.moments import measure_moments
 from robustorder_cli.core.scatter import Scatter, fit_scatters
+from robustorder_cli.core.weighting import Weighting, in_working_precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +44,9 @@ class RobustPixels:
     def whitener(self) -> np.ndarray:
         """The lower triangular matrix that makes the scatter the identity."""
         return whitener(self.matrix)
+
+    @cached_property
+    def weighting(self) -> Weighting:
+        """Tyler's weighting under this scatter, in single precision where that is enough."""
+        amplitudes = np.sqrt(self.matrix.diagonal().real)
+        return Weighting(in_working_precision(self.whitener, amplitudes, 1e-4), 0.0)

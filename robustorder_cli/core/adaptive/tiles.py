@@ -5,7 +5,7 @@ import numpy as np
 from robustorder_cli.core.adaptive.factor_fit import FactorFit, fit_factors
 from robustorder_cli.core.adaptive.model import SignalModel
 from robustorder_cli.core.algebra import averaging, gram
-from robustorder_cli.core.weighting import Weighting, in_working_precision, weight
+from robustorder_cli.core.weighting import weight
 
 # The weights even out the noise. One this much weaker than the scene's is rounding: the tile's
 # pixels were interpolated from fewer than there are bands.
@@ -17,11 +17,8 @@ class TileFitter:
 
     def __init__(self, scene: SignalModel, false_alarm: float) -> None:
         self.scene, self.false_alarm = scene, false_alarm
-        amplitudes = np.sqrt(scene.pixels.matrix.diagonal().real)
-        self._weighting = Weighting(
-            in_working_precision(scene.pixels.whitener, amplitudes, 1e-4), 0
-        )
-        self._bins = averaging(len(amplitudes), scene.corrections.bin)
+        self._weighting = scene.pixels.weighting
+        self._bins = averaging(scene.pixels.blocks.bands, scene.corrections.bin)
 
     def fit(self, pixels: np.ndarray, center: bool) -> FactorFit | None:
         """Return None if the fit is not to be trusted. `pixels` have the scene's corrections."""

@@ -8,12 +8,14 @@ SHARE, FEWEST_MEMBERS = 0.003, 5
 # The second step leaves behind what the first one owes to its seed's own noise.
 STEPS = 2
 
+Groups = tuple[np.ndarray, np.ndarray]
+
 
 def members(points: np.ndarray) -> int:
     return max(FEWEST_MEMBERS, round(SHARE * len(points)))
 
 
-def neighbourhoods(points: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def neighbourhoods(points: np.ndarray, seed: int) -> Groups:
     """Return the groups' medians, and the share of all the points that lies nearest to each."""
     origin, size = points.mean(axis=0), members(points)
     points = (points - origin).astype(np.float32)

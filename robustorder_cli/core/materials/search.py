@@ -8,7 +8,7 @@ import numpy as np
 from robustorder_cli.core.materials.cut import BEYOND_VARIATION, Cut, cut_ladders
 from robustorder_cli.core.materials.directions import Directions, sample_directions
 from robustorder_cli.core.materials.ladder import SPARE, Rung, build_ladder
-from robustorder_cli.core.materials.neighbourhoods import neighbourhoods
+from robustorder_cli.core.materials.neighbourhoods import Groups, neighbourhoods
 from robustorder_cli.core.materials.spectra import material_spectra
 from robustorder_cli.core.methods.adaptive import model_notes
 from robustorder_cli.core.result import NOT_CONVERGED
@@ -26,11 +26,12 @@ ALIKE, FINER = 5.0, 10
 
 @dataclass(frozen=True, eq=False)
 class MaterialSearch:
-    """A cube of noise alone has no `directions` and no `ladders`."""
+    """A cube of noise alone has no `directions`, `groups` or `ladders`."""
 
     cut: Cut
     notes: tuple[Note, ...]
     directions: Directions | None = None
+    groups: tuple[Groups, ...] = ()
     ladders: tuple[list[Rung], ...] = ()
 
     def spectra(self, count: int) -> np.ndarray:
@@ -41,7 +42,7 @@ class MaterialSearch:
                 f"only {len(self.cut.angles)} spectra can be told apart here; "
                 f"give a smaller {flag('order')}"
             )
-        return material_spectra(self.directions, reaching, count)
+        return material_spectra(self.directions, self.groups[0], reaching, count)
 
 
 def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
@@ -65,7 +66,7 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     most = min(sources, MOST_MATERIALS)
     dimensions = min(max(most + SPARE, least), rank or statistics.bands, statistics.bands)
     directions = sample_directions(statistics, dimensions)
-    groups = [neighbourhoods(directions.points, seed) for seed in range(LADDERS)]
+    groups = tuple(neighbourhoods(directions.points, seed) for seed in range(LADDERS))
     ladders = tuple(build_ladder(*group, settings.min_angle, least) for group in groups)
     cut = cut_ladders(ladders, settings.min_angle, most)
     if cut.order < sources:
@@ -77,7 +78,7 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
         angle = cut.angles[0] / FINER
         finer = cut_ladders([build_ladder(*group, angle, 0) for group in groups], angle, most)
     doubts = (Note(Kind.UNRELIABLE, doubt) for doubt in _doubts(cut, finer, most))
-    return MaterialSearch(cut, (*notes, *doubts), directions, ladders)
+    return MaterialSearch(cut, (*notes, *doubts), directions, groups, ladders)
 
 
 def _doubts(cut: Cut, finer: Cut, most: int) -> Iterator[str]:

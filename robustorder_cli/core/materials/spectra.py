@@ -6,7 +6,7 @@ import numpy as np
 
 from robustorder_cli.core.materials.directions import DARK, Directions
 from robustorder_cli.core.materials.ladder import Rung, unmixed
-from robustorder_cli.core.materials.neighbourhoods import members, neighbourhoods
+from robustorder_cli.core.materials.neighbourhoods import Groups, members
 
 # Sets of spectra whose worst misses are within this factor explain the directions about as well.
 AS_GOOD = 2.0
@@ -18,21 +18,21 @@ TINY = 1e-12
 
 
 def material_spectra(
-    directions: Directions, ladders: Sequence[Sequence[Rung]], count: int
+    directions: Directions, groups: Groups, ladders: Sequence[Sequence[Rung]], count: int
 ) -> np.ndarray:
     """Return count × bands: the mean of each material's purest pixels, the commonest first."""
     points, scales = directions.points[directions.sound], directions.scales[directions.sound]
     if count == 1:
         return scales[None] @ points @ directions.basis / len(points)
     ladder = min(ladders, key=lambda ladder: ladder[count - 1].miss)
-    spectra = _exchanged(directions, ladder[count - 1].spectra, ladder[-1].spectra)
+    spectra = _exchanged(directions, groups, ladder[count - 1].spectra, ladder[-1].spectra)
     # Noise, or a dark fringe, can make a faint pixel look purer than any of the material's own.
     brightness = scales * np.linalg.norm(points, axis=1)
     bright = brightness > DARK * np.linalg.norm(_in_units(directions, spectra), axis=1)[:, None]
     for _ in range(ROUNDS):
-        groups = _purest(points, spectra, bright)
-        spectra = np.array([points[group].mean(axis=0) for group in groups])
-    means = np.array([scales[group] @ points[group] / len(group) for group in groups])
+        purest = _purest(points, spectra, bright)
+        spectra = np.array([points[each].mean(axis=0) for each in purest])
+    means = np.array([scales[each] @ points[each] / len(each) for each in purest])
     amounts = unmixed(means, points)[0]
     areas = np.sum(amounts / (amounts.sum(axis=1, keepdims=True) + TINY), axis=0)
     return means[np.argsort(-areas, kind="stable")] @ directions.basis
@@ -63,14 +63,15 @@ def _in_units(directions: Directions, some: np.ndarray) -> np.ndarray:
     return some * directions.scales[nearest, None]
 
 
-def _exchanged(directions: Directions, spectra: np.ndarray, others: np.ndarray) -> np.ndarray:
+def _exchanged(
+    directions: Directions, groups: Groups, spectra: np.ndarray, others: np.ndarray
+) -> np.ndarray:
     """Of the sets that are about as good by angle, return one that fits in the cube's units too.
 
     Where the ladder slopes, a dark fringe can lie further out than a broad bright material, such
     as a road, whose direction is that of soil and ten times too much water.
     """
-    points, scales = directions.points, directions.scales
-    centres, masses = neighbourhoods(points, 0)
+    (centres, masses), scales = groups, directions.scales
 
     def summing(some: np.ndarray) -> np.ndarray:
         # The constant draws the sum of the amounts towards 1.

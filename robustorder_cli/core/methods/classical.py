@@ -51,16 +51,22 @@ def hysime(statistics: Statistics) -> Estimate:
     return Estimate(order=int(np.sum(data_power > 2 * noise_power)), eigenvalues=values)
 
 
-def _compare_moments(statistics: Statistics, gains: np.ndarray) -> Estimate:
-    """Count the i with rᵢ − kᵢ > Φ⁻¹(1 − false alarm) √(2(rᵢ² + kᵢ²)/N).
+def _moment_gaps(statistics: Statistics, gains: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return rᵢ, rᵢ − kᵢ, and the latter's deviation √(2(rᵢ² + kᵢ²)/N).
 
     The test is about the mean, so it takes R about zero even if the settings centre.
     """
     about_zero = eigenvalues(rescaled(statistics.moments.second, gains))
     about_mean = eigenvalues(rescaled(statistics.moments.about_mean, gains))
     deviation = np.hypot(about_zero, about_mean) * np.sqrt(2 / statistics.pixels)
+    return about_zero, about_zero - about_mean, deviation
+
+
+def _compare_moments(statistics: Statistics, gains: np.ndarray) -> Estimate:
+    """Count the i with rᵢ − kᵢ over Φ⁻¹(1 − false alarm) deviations."""
+    about_zero, gaps, deviation = _moment_gaps(statistics, gains)
     level = -NormalDist().inv_cdf(statistics.settings.false_alarm) * deviation
-    return Estimate(order=int(np.sum(about_zero - about_mean > level)), eigenvalues=about_zero)
+    return Estimate(order=int(np.sum(gaps > level)), eigenvalues=about_zero)
 
 
 def hfc(statistics: Statistics) -> Estimate:
@@ -83,10 +89,8 @@ def elm(statistics: Statistics) -> Estimate:
     """
     statistics.require_pixels()
     largest = float(max(statistics.blocks.sweep("largest value", lambda _, x: np.abs(x).max())))
-    about_zero = eigenvalues(statistics.moments.second)
-    about_mean = eigenvalues(statistics.moments.about_mean)
-    deviation = np.hypot(about_zero, about_mean) * np.sqrt(2 / statistics.pixels)
+    about_zero, gaps, deviation = _moment_gaps(statistics, np.ones(statistics.bands))
     # Twice H(j) − H(j − 1), for j = 1 … m.
-    steps = ((about_zero - about_mean) / deviation) ** 2 + 4 * np.log(np.sqrt(deviation) / largest)
+    steps = (gaps / deviation) ** 2 + 4 * np.log(np.sqrt(deviation) / largest)
     maxima = np.flatnonzero((steps[:-1] > 0) & (steps[1:] <= 0)) + 1
     return Estimate(order=int(maxima[0]) if len(maxima) else 0, eigenvalues=about_zero)
