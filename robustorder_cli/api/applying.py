@@ -7,8 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from robustorder_cli.api.analysis import Analysis, naming, opened
+from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.model_file import FittedBands
+from robustorder_cli.api.opening import naming, opened
 from robustorder_cli.core.blocks import slices
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError, OptionError

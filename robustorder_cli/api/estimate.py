@@ -4,7 +4,8 @@ import logging
 from collections.abc import Iterable
 from typing import Any
 
-from robustorder_cli.api.analysis import Analysis, naming, opened
+from robustorder_cli.api.analysis import Analysis
+from robustorder_cli.api.opening import naming, opened
 from robustorder_cli.core.methods.registry import (
     COMPARED_METHODS,
     MethodChoice,

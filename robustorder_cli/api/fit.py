@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustorder_cli.api.analysis import Analysis, naming, opened, protected_files
+from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.applying import applied, fitted_bands
 from robustorder_cli.api.model_file import FittedBands, read_model, write_model
+from robustorder_cli.api.opening import naming, opened, protected_files
 from robustorder_cli.core.denoising import Denoiser
 from robustorder_cli.core.methods.registry import single_method
 from robustorder_cli.core.methods.running import guarded

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from robustorder_cli.api.analysis import naming, opened, path_of
+from robustorder_cli.api.opening import naming, opened, path_of
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.messages import Note, worded

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from robustorder_cli.api.analysis import Analysis, naming, opened, protected_files, title_of
+from robustorder_cli.api.analysis import Analysis
+from robustorder_cli.api.opening import naming, opened, protected_files, title_of
 from robustorder_cli.api.tile_counts import NO_ORDER, TileCounter
-from robustorder_cli.core.methods.adaptive import correction_notes
+from robustorder_cli.core.adaptive.diagnostics import correction_notes
 from robustorder_cli.core.methods.registry import METHODS, single_method
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from robustorder_cli.api.analysis import Analysis, naming, opened, protected_files, title_of
+from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.applying import Change, Reading, applied, fitted_bands
 from robustorder_cli.api.model_file import FittedBands
+from robustorder_cli.api.opening import naming, opened, protected_files, title_of
 from robustorder_cli.core.materials.nnls import nnls
 from robustorder_cli.core.materials.search import MOST_MATERIALS, search_materials
 from robustorder_cli.core.methods.running import guarded

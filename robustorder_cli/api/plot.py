@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from robustorder_cli.api.analysis import Analysis, naming, opened, protected_files, title_of
+from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.applying import Reading
+from robustorder_cli.api.opening import naming, opened, protected_files, title_of
 from robustorder_cli.core.adaptive.model import binned_order
 from robustorder_cli.core.methods.registry import METHODS, single_method
 from robustorder_cli.core.methods.running import guarded

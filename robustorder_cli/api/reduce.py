@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from robustorder_cli.api.analysis import Analysis, naming, opened, protected_files
+from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.applying import Reading, read_as_fitted, refuse_fitting_options
 from robustorder_cli.api.fit import Projection, fitted
 from robustorder_cli.api.model_file import check_model_output
+from robustorder_cli.api.opening import naming, opened, protected_files
 from robustorder_cli.core.methods.registry import single_method
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Header

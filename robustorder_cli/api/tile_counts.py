@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustorder_cli.api.analysis import Analysis, opened
+from robustorder_cli.api.analysis import Analysis
+from robustorder_cli.api.opening import opened
+from robustorder_cli.core.adaptive.diagnostics import disagreement
 from robustorder_cli.core.adaptive.tiles import TileFitter
-from robustorder_cli.core.methods.adaptive import disagreement
 from robustorder_cli.core.methods.running import guarded
 from robustorder_cli.errors import InputError, MethodError
 from robustorder_cli.messages import Kind

@@ -124,7 +124,7 @@ def _at_risk(batch: Batch, cubes: list[str]) -> Iterable[PathLike]:
     near = [cube for cube in cubes if linked or Path(cube).name.lower().startswith(stem)]
     if not (near or batch.request.selection.mask):
         return ()
-    from robustorder_cli.api.analysis import protected_files
+    from robustorder_cli.api.opening import protected_files
     from robustorder_cli.io.reading import input_files
 
     return protected_files(batch.request, input_files(near))

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robustorder_cli import InputError, OptionError, Projection, fit, reduce, simulate
-from robustorder_cli.api.analysis import opened
+from robustorder_cli.api.opening import opened
 from robustorder_cli.io.cube import Header
 from robustorder_cli.io.writing import write_cube
 from robustorder_cli.options.request import Request

@@ -10,6 +10,7 @@ from robustorder_cli.core.adaptive.corrections import Corrections, independent_p
 from robustorder_cli.core.adaptive.factor_fit import FEWEST_BINS, FactorFit, fit_factors
 from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
 from robustorder_cli.core.algebra import adjoint, averaging, gram
+from robustorder_cli.core.blocks import Blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,20 @@ class SignalModel:
     @property
     def order(self) -> int:
         return self.fit.order
+
+    @property
+    def values(self) -> np.ndarray:
+        """The eigenvalues after whitening, descending, in units of the noise's power."""
+        return self.fit.values
+
+    @property
+    def blocks(self) -> Blocks:
+        return self.pixels.blocks
+
+    @property
+    def power(self) -> np.ndarray:
+        """The mean square of each band, signal and noise together."""
+        return self.pixels.matrix.diagonal().real
 
     @property
     def possible(self) -> int:

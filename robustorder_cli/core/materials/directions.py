@@ -43,7 +43,7 @@ def band_weights(model: SignalModel) -> np.ndarray:
 
     Noise may grow as the root of the signal, or the peaks of photon counts would be lost.
     """
-    relative = model.level / model.pixels.matrix.diagonal().real ** 0.25
+    relative = model.level / model.power**0.25
     excess = np.minimum(model.level / np.median(model.level), relative / np.median(relative))
     return np.maximum(excess / NOISY, 1) ** -2
 
@@ -56,7 +56,7 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
         filters, weights = model.components(dimensions)[0], band_weights(model)
         # Only the removal of stripes is worth another read of a large file.
         if blocks.pixels == statistics.pixels or model.corrections.striped:
-            blocks = model.pixels.blocks
+            blocks = model.blocks
     else:
         filters = eigenpairs(statistics.moments.second)[1][:, :dimensions]
         weights = np.ones(statistics.bands)

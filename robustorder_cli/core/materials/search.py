@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from robustorder_cli.core.adaptive.diagnostics import model_notes
 from robustorder_cli.core.materials.cut import BEYOND_VARIATION, Cut, cut_ladders
 from robustorder_cli.core.materials.directions import Directions, sample_directions
 from robustorder_cli.core.materials.ladder import SPARE, Rung, build_ladder
 from robustorder_cli.core.materials.neighbourhoods import Groups, neighbourhoods
 from robustorder_cli.core.materials.spectra import material_spectra
-from robustorder_cli.core.methods.adaptive import model_notes
 from robustorder_cli.core.result import NOT_CONVERGED
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.errors import MethodError, NotApplicableError

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from robustorder_cli.core.adaptive.diagnostics import model_notes
 from robustorder_cli.core.materials.directions import band_weights
-from robustorder_cli.core.methods.adaptive import model_notes
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
 
@@ -25,7 +25,7 @@ def dominant(statistics: Statistics) -> Estimate:
     Noisy bands are weighted down, as what they hold is large and seldom comes from the scene.
     """
     model = statistics.model
-    signal = model.components(model.order)[1] * np.sqrt(model.fit.values[: model.order] - 1)
+    signal = model.components(model.order)[1] * np.sqrt(model.values[: model.order] - 1)
     energies = np.zeros(statistics.bands)
     energies[: model.order] = np.linalg.svd(signal.T * band_weights(model), compute_uv=False) ** 2
     return Estimate(

@@ -11,7 +11,7 @@ def materials(statistics: Statistics) -> Estimate:
     noisy = statistics.noise_free_rank is None
     return Estimate(
         order=search.cut.order,
-        eigenvalues=statistics.model.fit.values if noisy else statistics.second_eigenvalues,
+        eigenvalues=statistics.model.values if noisy else statistics.second_eigenvalues,
         order_range=search.cut.order_range,
         _notes=search.notes,
     )

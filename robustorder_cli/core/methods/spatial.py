@@ -4,8 +4,8 @@ from dataclasses import replace
 from math import ceil
 
 from robustorder_cli.core.adaptive.coherence import OFFSETS, PIXELS_PER_BAND, measure_coherence
+from robustorder_cli.core.adaptive.diagnostics import correction_notes
 from robustorder_cli.core.adaptive.model import in_bins
-from robustorder_cli.core.methods.adaptive import correction_notes
 from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.errors import NotApplicableError
