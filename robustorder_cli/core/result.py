@@ -18,6 +18,7 @@ class NoiseModel:
     """The noise that `adaptive` found.
 
     Attributes:
+        model: the noise model that was used: "white", "correlated" or "counts".
         level: its standard deviation in each band used, in the cube's units, for a typical pixel.
         lags: how many earlier bands help to predict a band's noise; 0 if it is uncorrelated.
         correlations: the typical partial correlation at lags 1, 2, …
@@ -29,6 +30,7 @@ class NoiseModel:
     lags: int
     correlations: np.ndarray = field(repr=False)
     dispersion: float
+    model: str = "correlated"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,8 +43,8 @@ class Estimate:
         eigenvalues: all the eigenvalues that the method examines, descending.
         threshold: the level above which they count; None for a method that has no single level.
         converged: False if an iteration stopped before it settled.
-        reliable: for "adaptive", "dominant", "spatial" and "materials": False if the method's own
-            checks say that the count may be off by two or more. A note then says why.
+        reliable: for "adaptive", "dominant", "spatial" and "materials": True only if the count
+            has been confirmed. Otherwise it may be off by two or more, and a note says why.
         ending: for `adaptive`, whether the count ends at a clear "gap", or "fade"s into the noise,
             or stops at the "cap" that the bands allow and is a lower bound.
         order_range: for `adaptive` and `materials`, the least and the greatest plausible count.

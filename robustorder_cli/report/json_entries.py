@@ -71,6 +71,7 @@ def _method_entry(result: Estimate | MethodError, shared_notes: int, implied: bo
     if result.noise:
         entry["strengths_db"] = numbers(result.strengths_db)
         entry["noise"] = {
+            "model": result.noise.model,
             "level": numbers(result.noise.level),
             "lags": result.noise.lags,
             "correlations": numbers(result.noise.correlations),

@@ -8,10 +8,13 @@ from scipy.optimize import nnls as scipy_nnls
 from benchmarks.common import INDIAN_PINES, load
 from benchmarks.scenes import KINDS, draw_scene, worst_angle
 from robustorder_cli import MethodError, compare, estimate, materials, simulate
+from robustorder_cli.api.opening import opened
 from robustorder_cli.core.materials.cut import cut_ladders
 from robustorder_cli.core.materials.ladder import Rung
 from robustorder_cli.core.materials.nnls import nnls
+from robustorder_cli.options.request import Request
 from robustorder_cli.preprocess import windows
+from robustorder_cli.preprocess.prepare import prepare
 
 
 def scene(kind="varied by 1 %", count=4, seed=0):
@@ -103,6 +106,11 @@ def test_a_streamed_cube_keeps_its_small_material(tmp_path, monkeypatch):
     clean = np.tile(shares @ truth[:, ::4], (4, 3, 1))
     np.save(tmp_path / "x.npy", clean + 0.004 * np.random.default_rng(0).normal(size=clean.shape))
     monkeypatch.setattr(windows, "WINDOW_BYTES", 1_000_000)
+    monkeypatch.setattr(windows, "CACHE_BYTES", 0)
+    with opened(tmp_path / "x.npy", Request()) as cube:
+        samples = prepare(cube, Request())
+        assert not samples.blocks.in_memory
+        assert sum(map(len, samples.moments.pilot)) < samples.blocks.pixels / 2
     assert worst_angle(materials(tmp_path / "x.npy").spectra, truth[:, ::4]) < 2
 
 
