@@ -1,6 +1,6 @@
 """Fitting a projection once, to apply it to other cubes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,19 +9,18 @@ from numpy.typing import ArrayLike
 
 from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.applying import applied, fitted_bands
-from robustorder_cli.api.model_file import FittedBands, read_model, write_model
 from robustorder_cli.api.opening import naming, opened, protected_files
 from robustorder_cli.core.denoising import Denoiser
 from robustorder_cli.core.methods.registry import single_method
 from robustorder_cli.core.methods.running import guarded
 from robustorder_cli.core.projection import Subspace, project
-from robustorder_cli.core.threads import ordered_map
+from robustorder_cli.core.rebuilding import in_all_bands
 from robustorder_cli.errors import InputError
+from robustorder_cli.io.atomic import Outputs
+from robustorder_cli.io.model_file import FittedBands, plan_model, read_model, stage_model
 from robustorder_cli.messages import flag
 from robustorder_cli.options.declaration import whole
 from robustorder_cli.options.request import PathLike, Request, Source
-from robustorder_cli.preprocess.prepare import Samples
-from robustorder_cli.preprocess.windows import Window
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,13 +77,26 @@ class Projection:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an .npz of plain arrays, which later releases will read too."""
-        write_model(path, (self._bands, self._denoiser, self.notes), overwrite, self._inputs)
+        with Outputs(overwrite=overwrite, protect=self._inputs) as outputs:
+            plan_model(outputs, path)
+            self._stage(outputs, path)
+
+    def _stage(self, outputs: Outputs, path: PathLike) -> None:
+        values = vars(self._bands) | vars(self._denoiser.subspace) | vars(self._denoiser)
+        stage_model(outputs, path, values | {"notes": np.array(self.notes, str)})
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read what `save` or `reduce --save-model` wrote. Nothing in the file is run."""
         with naming(path):
-            return cls(*read_model(path), (Path(path).absolute(),))
+            values = read_model(path)
+        bands, subspace = (
+            {field.name: values[field.name] for field in fields(part)}
+            for part in (FittedBands, Subspace)
+        )
+        noise = (values[name] for name in ("covariance", "error", "ceiling"))
+        denoiser, notes = Denoiser(Subspace(**subspace), *noise), tuple(values["notes"].tolist())
+        return cls(FittedBands(**bands), denoiser, notes, (Path(path).absolute(),))
 
 
 def fit(
@@ -105,6 +117,14 @@ def fit(
         return fitted(Analysis.of(source, request, ["adaptive", method]), order, method)
 
 
+def fit_and_save(cube: str, path: str, overwrite: bool, options: dict[str, Any]) -> Projection:
+    """Fit and store a model, but first refuse a name that it could not be stored under."""
+    plan_model(Outputs(overwrite=overwrite, protect=[cube]), path)
+    model = fit(cube, **options)
+    model.save(path, overwrite=overwrite)
+    return model
+
+
 def fitted(analysis: Analysis, order: int | None, method: str) -> Projection:
     samples, counted = analysis.samples, analysis.run("adaptive" if order else method)
     order = order or counted.order
@@ -119,27 +139,8 @@ def fitted(analysis: Analysis, order: int | None, method: str) -> Projection:
         subspace = project(analysis.statistics, order)
         denoiser = Denoiser.fitted(subspace, samples.moments.pilot, counted.pixels)
         if len(calibration.kept) < len(calibration.bands):
-            denoiser = replace(denoiser, subspace=_in_all_bands(samples, denoiser))
+            members, windows = calibration.members[calibration.kept], samples.reader.windows
+            subspace = in_all_bands(denoiser, members, samples.scaled, windows)
+            denoiser = replace(denoiser, subspace=subspace)
     inputs = (Path(file).absolute() for file in protected_files(analysis.request, cube.files))
     return Projection(fitted_bands(analysis), denoiser, counted.notes, tuple(inputs))
-
-
-def _in_all_bands(samples: Samples, denoiser: Denoiser) -> Subspace:
-    """Regress the bands before binning, dependent ones included, on the components."""
-    subspace, calibration = denoiser.subspace, samples.calibration
-
-    def sums(window: Window) -> np.ndarray:
-        values = samples.scaled(window)
-        binned = calibration.combined(values)
-        terms = np.column_stack([np.ones(len(values)), subspace.components(binned) - subspace.mean])
-        # Without weights, one wild pixel would mark every other.
-        weighted = terms / np.maximum(denoiser.powers(binned), 1)[:, None]
-        return weighted.conj().T @ np.column_stack([terms, values])
-
-    terms = len(subspace.mean) + 1
-    total = np.asarray(sum(ordered_map(sums, samples.reader.windows)))
-    solution = np.linalg.lstsq(total[:, :terms], total[:, terms:], rcond=None)[0]
-    bins = np.full(len(calibration.bands), -1)
-    bins[calibration.members[calibration.kept]] = np.arange(len(calibration.kept))[:, None]
-    origin = solution[0] - subspace.mean @ solution[1:]
-    return replace(subspace, origin=origin, loadings=solution[1:].T, bins=bins)

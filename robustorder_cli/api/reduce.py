@@ -10,12 +10,13 @@ import numpy as np
 from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.applying import Reading, read_as_fitted, refuse_fitting_options
 from robustorder_cli.api.fit import Projection, fitted
-from robustorder_cli.api.model_file import check_model_output
 from robustorder_cli.api.opening import naming, opened, protected_files
 from robustorder_cli.core.methods.registry import single_method
 from robustorder_cli.errors import InputError
+from robustorder_cli.io.atomic import Outputs
 from robustorder_cli.io.cube import Header
-from robustorder_cli.io.writing import check_output, write_cube
+from robustorder_cli.io.model_file import plan_model
+from robustorder_cli.io.writing import plan_cube, stage_cube
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.declaration import whole
 from robustorder_cli.options.request import PathLike, Request, Source
@@ -86,10 +87,11 @@ def reduce(
         model = model if isinstance(model, Projection) else Projection.load(model)
     with naming(cube), opened(cube, request) as source:
         protect = (*protected_files(request, source.files), *(model._inputs if model else ()))
+        outputs = Outputs(overwrite=overwrite, protect=protect)
         if out is not None:
-            check_output(out, overwrite=overwrite, protect=protect)
+            plan_cube(outputs, out)
         if save_model is not None:
-            check_model_output(save_model, overwrite, (*protect, *filter(None, [out])))
+            plan_model(outputs, save_model)
         if model is None:
             analysis = Analysis.of(source, request, ["adaptive", method])
             model, reading = fitted(analysis, order, method), Reading.of(analysis.samples)
@@ -111,18 +113,16 @@ def reduce(
             np.full(header.bands, fill, header.dtype),
             request.caller.progress,
         )
-        values, files = None, tuple[Path, ...]()
-        if out is None:
-            values = np.concatenate(list(strips))
-        else:
-            files = write_cube(out, header, strips, overwrite=overwrite, protect=protect)
-    if save_model is not None:
-        model.save(save_model, overwrite=overwrite)
-        files = (*files, Path(save_model))
+        values = np.concatenate(list(strips)) if out is None else None
+        with outputs:
+            if out is not None:
+                stage_cube(outputs, out, header, strips)
+            if save_model is not None:
+                model._stage(outputs, save_model)
     return Reduction(
         order=model.order,
         cube=values if values is None or header.is_image else values[:, 0],
-        files=files,
+        files=outputs.files,
         band_numbers=model.band_numbers if rebuild else None,
         notes=notes,
         spared=sum(spared) if rebuild else None,

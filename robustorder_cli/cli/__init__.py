@@ -69,5 +69,8 @@ def robustorder(
 def main() -> None:
     terminal.spell_out_missing_signs()
     # Unwinding, in place of dying at once, removes any half-written file.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for name in ("SIGTERM", "SIGHUP"):
+        # Windows has no SIGHUP, and under nohup it is ignored.
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
     app(prog_name="robustorder")

@@ -67,11 +67,9 @@ def reduce(
 
 
 def _only_fit(cube: str, path: str, overwrite: bool, options: Options) -> None:
-    from robustorder_cli.api import fit, model_file
+    from robustorder_cli.api.fit import fit_and_save
 
-    model_file.check_model_output(path, overwrite, [cube])
     with terminal.caller(cube) as options["progress"]:
-        model = fit.fit(cube, **options)
-    model.save(path, overwrite=overwrite)
+        model = fit_and_save(cube, path, overwrite, options)
     terminal.notes(cube, model.notes)
     terminal.wrote([path], f"a model of {counted(model.order, 'component')}")

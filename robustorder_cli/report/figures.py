@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from robustorder_cli.errors import OptionError
-from robustorder_cli.io.atomic import PathLike, check_target, replacing
+from robustorder_cli.io.atomic import Outputs, PathLike, check_target
 from robustorder_cli.io.writing import check_output
 from robustorder_cli.preprocess.calibration import Calibration
 from robustorder_cli.report.text import printable
@@ -83,14 +83,22 @@ def plot_bands(axes: Axes, calibration: Calibration, values: np.ndarray, **style
 def save(
     figure: Figure, path: PathLike, overwrite: bool, protect: Iterable[PathLike]
 ) -> tuple[Path, ...]:
+    """Write a figure that is a call's only output."""
+    with Outputs(overwrite=overwrite, protect=protect) as outputs:
+        outputs.plan(Path(path))
+        stage(outputs, Path(path), figure)
+    return outputs.files
+
+
+def stage(outputs: Outputs, path: Path, figure: Figure) -> None:
+    """Write a planned figure."""
     from matplotlib import rc_context
 
     with (
-        replacing(path, overwrite=overwrite, protect=protect) as temporary,
+        outputs.writing(path) as temporary,
         # Journals refuse matplotlib's default Type 3 fonts.
         rc_context({"pdf.fonttype": 42}),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(temporary, dpi=DOTS_PER_INCH)
-    return (Path(path),)

@@ -59,6 +59,29 @@ def test_a_link_to_any_file_of_an_input(folder, words, link, target):
     assert refused(folder, *words.split(), "--out", link)
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "reduce cube.img --out cube.img.dat",
+        "reduce cube.hdr --out CUBE.IMG.hdr",
+        "materials cube.img --out cube.img.sli",
+        "map cube.hdr --mask mask.hdr --out mask.img.bsq",
+    ],
+)
+def test_a_new_header_that_would_hide_the_inputs(folder, words):
+    assert refused(folder, *words.split())
+
+
+def test_a_cube_and_its_model_appear_together(folder, monkeypatch):
+    def full(*_, **__):
+        raise OSError("no space")
+
+    before = set(folder.iterdir())
+    monkeypatch.setattr(np, "savez", full)
+    assert "no space" in run("reduce", "cube.hdr", "--out", "x.tif", "--save-model", "m.npz").stderr
+    assert set(folder.iterdir()) == before
+
+
 @pytest.mark.parametrize("words", ["--out cube.sli", "--out mask.sli", "--abundances mask.dat"])
 def test_the_header_of_a_library_or_of_abundances(folder, words):
     assert refused(folder, "materials", "cube.hdr", "--mask", "mask.img", *words.split())

@@ -1,3 +1,7 @@
+import re
+import tracemalloc
+import zipfile
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -28,6 +32,9 @@ def stored(tmp_path_factory):
         ({"bins": np.zeros(11, int)}, "damaged.*bands do not agree"),
         ({"covariance": np.zeros((11, 11))}, "damaged"),
         ({"notes": np.array([print], object)}, "damaged"),
+        ({"gain": np.full(12, np.inf)}, "damaged.*not finite"),
+        ({"gaim": np.ones(12)}, "damaged.*stray entry"),
+        ({"robustorder_model": 0}, "damaged.*version"),
     ],
 )
 def test_a_changed_file_is_refused(stored, tmp_path, change, cause):
@@ -50,6 +57,46 @@ def test_a_cut_or_a_wrong_byte_never_gives_another_model(stored, share, flip):
     except InputError:
         return
     np.testing.assert_array_equal(model.transform(CUBE), MODEL.transform(CUBE))
+
+
+def test_no_bit_of_the_directory_loses_an_optional_array(stored, tmp_path):
+    with np.load(stored) as file:
+        np.savez(path := tmp_path / "m.npz", **file, gain=np.full(12, 1e-4), nodata=-1.0)
+    data = path.read_bytes()
+    for at in range(data.rfind(b"notes.npy") - 46, len(data)):
+        for bit in (1, 64, 128):
+            path.write_bytes(data[:at] + bytes([data[at] ^ bit]) + data[at + 1 :])
+            try:
+                bands = Projection.load(path)._bands
+            except InputError:
+                continue
+            assert (bands.gain.tolist(), bands.nodata) == ([1e-4] * 12, -1)
+
+
+@pytest.mark.parametrize("agreeing", [False, True])
+def test_sizes_are_checked_before_anything_is_inflated(stored, tmp_path, agreeing):
+    bands = 2500
+    with np.load(stored) as file:
+        arrays = dict(file) | {"covariance": np.zeros((bands, bands))}
+    if agreeing:
+        arrays |= {"used": np.arange(bands), "bins": np.arange(bands), "origin": np.zeros(bands)}
+        arrays |= {"filters": np.zeros((2, bands)), "loadings": np.zeros((bands, 2))}
+    np.savez_compressed(path := tmp_path / "m.npz", **arrays)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="limits" if agreeing else "wrong type or shape"):
+            Projection.load(path)
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_model_that_was_zipped_again_still_opens(stored, tmp_path):
+    with np.load(stored) as file:
+        np.savez_compressed(path := tmp_path / "m.npz", **file)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.comment = b"June"
+    np.testing.assert_array_equal(Projection.load(path).transform(CUBE), MODEL.transform(CUBE))
 
 
 def test_a_model_and_a_cube_are_not_taken_for_each_other(stored, tmp_path):
@@ -95,5 +142,5 @@ def test_no_output_replaces_an_input_or_the_model(tmp_path, monkeypatch, flags):
     (tmp_path / "link.tif").symlink_to("m.npz")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     done = run("reduce", "cube.npz", "--band-axis", "last", *flags.split(), "--overwrite")
-    assert "choose another output name" in done.stderr
+    assert re.search("belongs to the input|two outputs need", done.stderr)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -134,6 +134,50 @@ def test_leftovers_of_an_earlier_output_do_not_mislead(tmp_path):
     assert_holds(tmp_path / "x.img")
 
 
+@pytest.mark.parametrize("stale", ["x.img.hdr", "x.img.HDR", "x.img.AUX.XML", "x.hdr"])
+def test_overwriting_removes_what_described_the_earlier_file(tmp_path, stale):
+    write_cube(tmp_path / "x.img", HEADER, [CUBE + 1])
+    (tmp_path / "x.hdr").rename(tmp_path / stale)
+    name = "x.img.hdr" if stale == "x.hdr" else "x.img"
+    files = write_cube(tmp_path / name, HEADER, [CUBE], overwrite=True)
+    assert set(tmp_path.iterdir()) == set(files)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("x.img", "x.img.dat"), ("x.tif.dat", "x.tif"), ("x.img.dat", "x.img")]
+)
+def test_an_output_neither_hides_nor_removes_another_cubes_header(tmp_path, old, new):
+    files = write_cube(tmp_path / old, HEADER, [CUBE])
+    with pytest.raises(OutputError, match=f"header of {old}"):
+        write_cube(tmp_path / new, HEADER, [CUBE + 1], overwrite=True)
+    assert set(tmp_path.iterdir()) == set(files)
+
+
+def test_the_sidecar_of_a_file_in_another_letter_case_stays(tmp_path):
+    write_cube(tmp_path / "X.TIF", HEADER, [CUBE])
+    if (tmp_path / "x.tif").exists():
+        pytest.skip("this file system ignores letter case")
+    (tmp_path / "X.TIF.aux.xml").write_text("<PAMDataset/>")
+    write_cube(tmp_path / "x.tif", HEADER, [CUBE])
+    assert (tmp_path / "X.TIF.aux.xml").exists()
+
+
+@pytest.mark.parametrize("unit", ["{eV", "a}b", "m/z; 100%", "%41", "µeV", "x = 1"])
+def test_any_unit_leaves_an_envi_header_whole(tmp_path, unit):
+    write_cube(tmp_path / "x.img", replace(HEADER, wavelength_unit=unit), [CUBE])
+    assert assert_holds(tmp_path / "x.img").wavelength_unit == unit
+    with raster(tmp_path / "x.img") as file:
+        assert [float(file.tags(band)["wavelength"]) for band in file.indexes] == list(WAVELENGTHS)
+
+
+@pytest.mark.filterwarnings("ignore:Parameters with non-lowercase names")
+def test_band_names_reach_other_programs_as_they_are(tmp_path):
+    names = tuple(f"Réflectance λ={band} (50 %); 反射" for band in range(BANDS))
+    write_cube(tmp_path / "x.img", replace(HEADER, band_names=names, wavelengths=None), [CUBE])
+    with raster(tmp_path / "x.img") as file:
+        assert file.descriptions == names == assert_holds(tmp_path / "x.img").band_names
+
+
 def test_a_stale_sidecar_is_ignored(tmp_path):
     write_cube(tmp_path / "x.npy", HEADER, [CUBE])
     np.save(tmp_path / "x.npy", CUBE.astype("f4") + 1)

@@ -73,10 +73,12 @@ def _with_bands(cube: Cube, header: EnviHeader) -> Cube:
     entries = header.entries
     if key := next((key for key in ("wavelength", "wavelengths") if entries.get(key)), None):
         unit = entries.get("wavelength units", "").partition(";")[0]
+        unit = unquote(unit) if cube.is_ours else unit
         if unit.lower() in ("", "unknown") and names_wavenumbers(entries.get("z plot titles", "")):
             unit = "cm-1"
         widths = header.numbers("fwhm", cube.bands)
-        cube = with_wavelengths(cube, header.numbers(key, cube.bands), unit, widths)
+        if unit.strip().lower() != "index":  # Band numbers, and no wavelengths.
+            cube = with_wavelengths(cube, header.numbers(key, cube.bands), unit, widths)
     if entries.get("bbl"):
         good = np.array(header.numbers("bbl", cube.bands))
         if len(good) == cube.bands:

@@ -47,13 +47,17 @@ class Folder:
         return min(found, key=lambda path: path.stem != stem, default=None)
 
 
+def header_stems(data: Path) -> list[str]:
+    """Return what the header of `data` may be called before ".hdr", the preferred name first."""
+    if data.suffix.lower() in COMPANIONS:
+        return []
+    unpacked = Path(data.stem) if data.suffix.lower() == ".gz" else data
+    return [data.name, unpacked.name, unpacked.stem]
+
+
 def header_beside(data: Path, folder: Folder) -> Path | None:
     """Return the header whose name fits `data`: x.img.hdr before x.hdr."""
-    if data.suffix.lower() in COMPANIONS:
-        return None
-    unpacked = Path(data.stem) if data.suffix.lower() == ".gz" else data
-    headers = (folder.header_named(stem) for stem in (data.name, unpacked.name, unpacked.stem))
-    return next(filter(None, headers), None)
+    return next(filter(None, map(folder.header_named, header_stems(data))), None)
 
 
 def data_files(header: EnviHeader, folder: Folder) -> list[Path]:

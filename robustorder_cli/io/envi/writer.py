@@ -1,5 +1,6 @@
 """Writing ENVI."""
 
+import re
 import string
 import textwrap
 from collections.abc import Iterable
@@ -17,8 +18,10 @@ from robustorder_cli.io.wavelengths import UNIT_NAMES
 DEFAULT_INTERLEAVE = "bil"
 # GDAL stops reading a header at a very long line.
 LINE_LENGTH = 96
-# ENVI has no escapes, so what would end a value early is percent-encoded.
+# ENVI has no escapes, so what would end a value early is percent-encoded. Tags, which only we
+# read, stay within ASCII. Names and units are for other programs, and keep their letters.
 _PLAIN = "".join(set(string.punctuation + " ") - set("{}%;="))
+_UNSAFE = re.compile(r"[{}\x00-\x1f\x7f\x85\u2028\u2029]|%(?=[0-9A-Fa-f]{2})|^[\s;]|\s$")
 
 
 def write_envi(
@@ -71,14 +74,13 @@ def _description(header: Header) -> dict[str, str]:
     if header.fill:
         entries["data ignore value"] = repr(float(header.fill[0])).removesuffix(".0")
     if header.wavelengths is not None:
-        unit = " ".join(header.wavelength_unit.split())
+        unit = _escaped(" ".join(header.wavelength_unit.split()), ";")
         entries["wavelength units"] = UNIT_NAMES.get(unit, unit)
     for key, values in header.band_lists.items():
         listed = ", ".join(map(repr, values.tolist()))
         entries[key] = _braced(textwrap.wrap(listed, LINE_LENGTH, break_on_hyphens=False))
     if header.band_names:
-        names = [_protect_ends(quote(name, _PLAIN.replace(",", ""))) for name in header.band_names]
-        entries["band names"] = _braced([",\n ".join(names)])
+        entries["band names"] = braced_names(header.band_names)
     entries[OWN_KEY] = "image" if header.is_image else "matrix"
     for key, value in header.tags.items():
         coded = quote(value, _PLAIN)
@@ -86,6 +88,16 @@ def _description(header: Header) -> dict[str, str]:
         lines = [_protect_ends(coded[start : start + LINE_LENGTH]) for start in starts]
         entries[TAG_PREFIX + quote(key, "")] = _braced(lines) if len(lines) > 1 else "".join(lines)
     return entries
+
+
+def braced_names(names: Iterable[str]) -> str:
+    """Return names as a header's list, one to a line."""
+    return _braced([",\n ".join(_escaped(name, ",") for name in names)])
+
+
+def _escaped(text: str, separator: str) -> str:
+    text = text.encode("utf-8", "replace").decode()
+    return _UNSAFE.sub(lambda found: quote(found[0]), text).replace(separator, quote(separator))
 
 
 def _protect_ends(line: str) -> str:
