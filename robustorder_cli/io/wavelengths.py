@@ -1,6 +1,7 @@
 """Wavelengths, from any unit that a file gives or leaves out."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,7 +22,13 @@ _NANOMETRES_IN = {
     f"m|{_METRE}": 1e9,
     "å|angstroms?": 0.1,
 }
-_WAVENUMBER = re.compile(r"wave\s?number|cm\s?\^?\(?[-⁻][1¹]|1\s?/\s?cm", re.IGNORECASE)
+_CENTIMETRE = f"(cm|centi{_METRE})"
+_WAVENUMBER = re.compile(
+    rf"wave_?number|kayser|{_CENTIMETRE}-1(?!\d)|(1|^)/{_CENTIMETRE}"
+    rf"|(inv(erse)?|reciprocal|per)_?{_CENTIMETRE}"
+)
+# What LaTeX, HTML, Python and Origin put around an exponent.
+_MARKUP = re.compile(r"</?sup>|\\(mathrm|text|rm)|\\\+|[\s^*${}()\[\]]")
 _NO_UNIT = ("", "unknown", "none", "<unspecified>")
 # Optical sensors span 0.2 to 20 µm, so values without a unit show which one is meant.
 _LARGEST_IN_METRES = 1e-4
@@ -33,7 +40,14 @@ _IN_NAME = re.compile(
 
 
 def names_wavenumbers(text: str) -> bool:
-    return _WAVENUMBER.search(text) is not None
+    """Tell whether a unit or a name means cm⁻¹, however the exponent is written.
+
+    >>> [names_wavenumbers(unit) for unit in ("cm$^{-1}$", "1 / centimeter", "cm")]
+    [True, True, False]
+    """
+    # NFKC turns superscripts into plain digits and a minus sign.
+    plain = re.sub("[−–‐]", "-", unicodedata.normalize("NFKC", text).lower())
+    return _WAVENUMBER.search(_MARKUP.sub("", plain)) is not None
 
 
 def with_wavelengths(cube: Cube, values: ArrayLike, unit: str = "", fwhm: ArrayLike = ()) -> Cube:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from robustorder_cli import InputError, OutputError, __version__
-from robustorder_cli.batch.recorded_settings import record_of
+from robustorder_cli.batch.recorded_settings import differences, record_of
 from robustorder_cli.batch.results import ResultsFile
 from robustorder_cli.batch.row_formats import format_of
 from robustorder_cli.options.request import Request
@@ -163,3 +163,10 @@ def test_a_full_disk_is_an_error_that_leaves_whole_rows(archive, unbroken, tmp_p
     assert done.returncode == 1
     assert "check the free space" in done.stderr and "Traceback" not in done.stderr
     assert out.read_bytes().splitlines(True) == unbroken[".csv"].splitlines(True)[:-1]
+
+
+def test_an_option_that_an_earlier_release_lacked_is_no_difference_unless_given():
+    wanted = record_of(Request(), ["fp"])
+    assert differences({"methods": ["fp"]}, wanted) == []
+    given = record_of(Request.of({"min_angle": 3, "center": True}), ["fp"])
+    assert len(differences({"methods": ["fp"]}, given)) == 2

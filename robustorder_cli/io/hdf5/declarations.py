@@ -20,7 +20,7 @@ def with_declarations(variables: list[Variable], tree: Tree) -> list[Variable]:
         name = tree.resolve(f"{group}/{text(attributes.get('signal')) or 'data'}")
         if (signal := by_name.get(name)) and signal.rank > 1:
             if f"{group}/axis-0" in tree.groups:
-                by_name[name] = _hyperspy(signal, group, tree)
+                by_name[name] = _hyperspy(signal, group, tree, by_name)
             elif "signal" in attributes or "signal" in signal.attributes:
                 by_name[name] = _nexus(signal, group, tree, by_name)
     return list(by_name.values())
@@ -48,7 +48,7 @@ def _nexus(signal: Variable, group: str, tree: Tree, by_name: dict[str, Variable
     return named
 
 
-def _hyperspy(signal: Variable, group: str, tree: Tree) -> Variable:
+def _hyperspy(signal: Variable, group: str, tree: Tree, by_name: dict[str, Variable]) -> Variable:
     axes: list[Any] = [
         tree.groups.get(f"{group}/axis-{axis}", {}) for axis in range(len(signal.shape))
     ]
@@ -56,9 +56,20 @@ def _hyperspy(signal: Variable, group: str, tree: Tree) -> Variable:
     if len(spectral) != 1 or signal.shape[spectral[0]] > MAX_BANDS:
         return _declared(signal, [text(axis.get("name")) for axis in axes])
     names = ["channel" if at in spectral else "" for at in range(len(axes))]
-    step, first = (numbers(axes[spectral[0]].get(key)) for key in ("scale", "offset"))
-    unit = text(axes[spectral[0]].get("units"))
-    if not (step.size and first.size and unit) or unit == "_None_":
+    axis, bands = axes[spectral[0]], signal.shape[spectral[0]]
+    unit = text(axis.get("units"))
+    if unit in ("", "_None_", "<undefined>"):
         return _declared(signal, names)
-    centres = first[0] + step[0] * np.arange(signal.shape[spectral[0]])
+    step, first = (numbers(axis.get(key)) for key in ("scale", "offset"))
+    # An uneven axis is listed, as a dataset or in older files as an attribute.
+    listed = by_name.get(f"{group}/axis-{spectral[0]}/axis")
+    if listed and listed.size <= MAX_BANDS:
+        centres = numbers(listed.values())
+    elif "axis" in axis:
+        centres = numbers(axis["axis"])
+    elif step.size and first.size and "expression" not in axis:
+        centres = first[0] + step[0] * np.arange(bands)
+    else:
+        # An axis given as a formula is never evaluated. This leads to a note that it was ignored.
+        centres = np.full(bands, np.nan)
     return _declared(signal, names, wavelength=centres, wavelength_units=unit)

@@ -125,3 +125,23 @@ def test_neon_radiance_is_the_sum_of_its_parts(path):
     wanted = np.where(CUBE // 8 == 120, np.nan, CUBE / 8)
     cube = assert_holds(save_hdf5(path, datasets, attributes), wanted)
     assert (cube.gain, len(cube.wavelengths)) == (None, BANDS)
+
+
+@pytest.mark.parametrize("stored_as", ["dataset", "attribute", "formula"])
+def test_an_uneven_hyperspy_axis(path, stored_as):
+    uneven = WAVELENGTHS**1.1
+    with h5py.File(path, "w") as file:
+        group = file.create_group("Experiments/map")
+        group["data"] = CUBE
+        for axis in range(3):
+            group.create_group(f"axis-{axis}").attrs.update(navigate=axis < 2, units="nm")
+        if stored_as == "formula":
+            group["axis-2"].attrs.update(expression="a / x", scale=1.0, offset=1.0)
+        else:
+            (group["axis-2"] if stored_as == "dataset" else group["axis-2"].attrs)["axis"] = uneven
+    cube = assert_holds(path)
+    if stored_as == "formula":
+        assert cube.wavelengths is None
+        assert has_note(cube, "ignored the wavelengths")
+    else:
+        np.testing.assert_array_equal(cube.wavelengths, uneven)
