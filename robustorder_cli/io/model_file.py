@@ -20,7 +20,8 @@ from robustorder_cli.io.limits import GIB, MAX_BANDS, MAX_HEADER_BYTES, MAX_INFL
 from robustorder_cli.io.npy import HEADER_BYTES
 from robustorder_cli.messages import flag
 
-VERSION = 1
+# The latest format. 2 adds `absorbance`; a model without it is still stored as 1.
+VERSION = 2
 # Each array's NumPy kinds, and a letter for each axis: c for the cube's bands, u for those used,
 # b for their bins, o for the components and n for the notes.
 LAYOUT = {
@@ -33,6 +34,7 @@ LAYOUT = {
     "size": ("f", ""),
     "nodata": ("f", ""),
     "keep_bad_bands": ("b", ""),
+    "absorbance": ("b", ""),
     "origin": ("fc", "u"),
     "filters": ("fc", "ob"),
     "loadings": ("fc", "uo"),
@@ -44,7 +46,7 @@ LAYOUT = {
     "ceiling": ("f", ""),
     "notes": ("U", "n"),
 }
-OPTIONAL = ("wavelengths", "gain", "offset", "nodata")
+OPTIONAL = ("wavelengths", "gain", "offset", "nodata", "absorbance")
 MAX_COMPRESSION = 20
 # The record that ends a zip file; its one field here is the number of entries.
 _END_RECORD = struct.Struct("<10xH10x")
@@ -64,6 +66,8 @@ class FittedBands:
     size: float
     nodata: float | None
     keep_bad_bands: bool
+    # The values were turned into absorbances before the fit.
+    absorbance: bool = False
 
 
 def plan_model(outputs: Outputs, path: PathLike) -> None:
@@ -74,7 +78,9 @@ def plan_model(outputs: Outputs, path: PathLike) -> None:
 
 def stage_model(outputs: Outputs, path: PathLike, values: Mapping[str, Any]) -> None:
     """Write a planned model. `values` has each name of LAYOUT; an optional one may be None."""
-    arrays: dict[str, Any] = {MODEL_KEY: VERSION}
+    # An earlier release would misapply a model of absorbances, so it must refuse one.
+    values = {**values, "absorbance": values["absorbance"] or None}
+    arrays: dict[str, Any] = {MODEL_KEY: 2 if values["absorbance"] else 1}
     arrays |= {name: values[name] for name in LAYOUT if values[name] is not None}
     with outputs.writing(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
@@ -176,7 +182,7 @@ def _values(archive: zipfile.ZipFile) -> dict[str, Any]:
     if missing := [name for name in LAYOUT if name not in (*names, *OPTIONAL)]:
         raise ValueError(f"{missing[0]} is missing")
     sizes = _checked_sizes(archive, names)
-    values: dict[str, Any] = dict.fromkeys(OPTIONAL)
+    values: dict[str, Any] = dict.fromkeys(OPTIONAL) | {"absorbance": False}
     for name in names:
         array = _array(archive, name)
         may_be_nan = name in ("wavelengths", "nodata")

@@ -1,6 +1,7 @@
 import re
 import tracemalloc
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -23,7 +24,7 @@ def stored(tmp_path_factory):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"robustorder_model": 2}, "format 2.*upgrade"),
+        ({"robustorder_model": 3}, "format 3.*upgrade"),
         ({"robustorder_model": None}, "not a model"),
         ({"filters": None}, "damaged.*filters is missing"),
         ({"loadings": np.ones((11, 3))}, "damaged.*loadings has the wrong"),
@@ -97,6 +98,14 @@ def test_a_model_that_was_zipped_again_still_opens(stored, tmp_path):
     with zipfile.ZipFile(path, "a") as archive:
         archive.comment = b"June"
     np.testing.assert_array_equal(Projection.load(path).transform(CUBE), MODEL.transform(CUBE))
+
+
+@pytest.mark.parametrize(("absorbance", "version"), [(False, 1), (True, 2)])
+def test_only_a_model_of_absorbances_needs_a_later_release(tmp_path, absorbance, version):
+    replace(MODEL, _bands=replace(MODEL._bands, absorbance=absorbance)).save(tmp_path / "m.npz")
+    with np.load(tmp_path / "m.npz") as file:
+        assert (file["robustorder_model"], "absorbance" in file) == (version, absorbance)
+    assert Projection.load(tmp_path / "m.npz")._bands.absorbance is absorbance
 
 
 def test_a_model_and_a_cube_are_not_taken_for_each_other(stored, tmp_path):
