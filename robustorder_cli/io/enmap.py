@@ -10,6 +10,7 @@ import numpy as np
 from robustorder_cli.errors import NotACubeError
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.envi.pairs import Folder
+from robustorder_cli.io.limits import check_header
 from robustorder_cli.io.variables.conventions import numbers
 from robustorder_cli.io.wavelengths import with_wavelengths
 from robustorder_cli.messages import Kind
@@ -29,6 +30,7 @@ def with_enmap_metadata(cube: Cube, path: Path) -> Cube:
         lacking = f"{name[1]}-METADATA.XML is missing, so its gains and offsets do not apply"
         return cube.noted(Kind.CAUTION, lacking) if unscaled else cube
     cube = replace(cube, files=(*cube.files, sidecars[0]))
+    check_header(sidecars[0])
     try:
         bands = ElementTree.parse(sidecars[0]).findall(".//bandCharacterisation/bandID")
     except ElementTree.ParseError:

@@ -1,5 +1,8 @@
 """Sizes past which a file is refused. docs/formats.md states each of them."""
 
+import os
+from pathlib import Path
+
 from robustorder_cli.errors import InputError
 from robustorder_cli.messages import flag
 
@@ -37,6 +40,15 @@ def check_shape(rows: int, columns: int, bands: int) -> None:
         raise InputError(
             f"{rows:,} × {columns:,} pixels are more than the limit of {MAX_PIXELS:,}; "
             "if the size is right, split the cube"
+        )
+
+
+def check_header(path: Path) -> None:
+    """Refuse a label or a sidecar that is too large to parse. One that is absent passes."""
+    if os.path.isfile(path) and path.stat().st_size > MAX_HEADER_BYTES:  # noqa: PTH113
+        raise InputError(
+            f"{path.name} is larger than the limit of {MAX_HEADER_BYTES // MIB} MiB; "
+            "remove the entries that are not needed from it"
         )
 
 

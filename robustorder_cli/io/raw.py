@@ -4,7 +4,7 @@ import io
 import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -19,6 +19,13 @@ Slices = tuple[slice, ...]
 SKIP_BYTES = 16_384
 # The most that is held at once on the way to the result.
 STEP_BYTES = 4 * MIB
+# How many values are looked at to tell their byte order.
+ORDER_SAMPLE = 8192
+# Swapped integers jump about 256 times as far between neighbours; this much settles it.
+ORDER_EVIDENCE = 4
+# Measurements stay within this power of ten from 1; floats with swapped bytes do not.
+PLAUSIBLE_EXPONENT = 15
+SWAPPED = "the values look byte-swapped"
 
 
 def cut_short(missing: int, what: str = "the file") -> InputError:
@@ -26,6 +33,28 @@ def cut_short(missing: int, what: str = "the file") -> InputError:
         f"{what} holds {missing:,} bytes fewer than its header describes; "
         "it is cut short or the header is wrong, so copy or download it again"
     )
+
+
+def looks_swapped(values: np.ndarray, fill: Sequence[float] = ()) -> bool:
+    """Tell whether a run of neighbouring values makes far more sense in the other byte order."""
+    swapped = values.byteswap()
+    with np.errstate(all="ignore"):
+        is_data = ~(np.isin(values, fill) | np.isin(swapped, fill))
+    return disorder(values[is_data]) > ORDER_EVIDENCE * disorder(swapped[is_data])
+
+
+def disorder(values: np.ndarray, fill: Sequence[float] = ()) -> float:
+    """Return a measure that is large if the values are read in the wrong byte order or type.
+
+    For integers it is the sum of the steps between neighbours, and for floats one more than the
+    number of implausible magnitudes.
+    """
+    with np.errstate(all="ignore"):
+        values = values[~np.isin(values, fill)]
+        if values.dtype.kind in "iu":
+            return float(np.abs(np.diff(values.astype(float))).sum())
+        exponents = np.log10(np.abs(values[np.isfinite(values) & (values != 0)]))
+        return float(1 + np.count_nonzero(np.abs(exponents) > PLAUSIBLE_EXPONENT))
 
 
 class FileBytes(io.FileIO):

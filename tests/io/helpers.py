@@ -175,3 +175,21 @@ def doubts(cube):
     """Return what the cube's notes say against trusting it, as the terminal words it."""
     notes = [note for note in cube.notes if note.kind is Kind.UNRELIABLE]
     return " ".join(worded(note.message, in_terminal=True) for note in notes)
+
+
+def padded(values, axis, before, after):
+    """Return the bytes, with junk around each block of the values from this axis on."""
+    blocks = np.ascontiguousarray(values).reshape(*values.shape[:axis], -1).view("u1")
+    return np.pad(blocks, [(0, 0)] * axis + [(before, after)], constant_values=77)
+
+
+def through_vrt(path, shape):
+    """Return a VRT of all the bands of a file."""
+    bands = "".join(
+        '<VRTRasterBand dataType="Float32"><SimpleSource><SourceFilename relativeToVRT="1">'
+        f"{path.name}</SourceFilename><SourceBand>{band}</SourceBand></SimpleSource></VRTRasterBand>"
+        for band in range(1, shape[2] + 1)
+    )
+    text = f'<VRTDataset rasterXSize="{shape[1]}" rasterYSize="{shape[0]}">{bands}</VRTDataset>'
+    path.with_name("through.vrt").write_text(text)
+    return path.with_name("through.vrt")

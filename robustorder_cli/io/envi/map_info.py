@@ -35,10 +35,10 @@ def parse_map_info(text: str, wkt: str = "", projection: str = "") -> Georeferen
     usual = named.get("units", "meters") in ("meters", "degrees")
     if items[0] in ("arbitrary", "pixel based") or (usual and (wkt := wkt or _epsg(items))):
         return Georeference(transform, wkt or None)
-    from robustorder_cli.io.gdal.systems import envi_stand_in
+    from robustorder_cli.io.gdal.systems import envi_in_memory
 
     entries = {"map info": text.strip("{} "), "projection info": projection}
-    with envi_stand_in(1, entries | {"coordinate system string": wkt}) as dataset:
+    with envi_in_memory(1, entries | {"coordinate system string": wkt}) as dataset:
         system, grid = dataset.crs, dataset.transform
     if not system or not (system.is_projected or system.is_geographic):
         return Georeference(transform)

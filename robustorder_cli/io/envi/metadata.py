@@ -1,5 +1,6 @@
 """What an ENVI header says about a cube's bands, values and place."""
 
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -56,16 +57,18 @@ def with_header_beside(cube: Cube, path: Path) -> Cube:
 def with_aux_xml(cube: Cube, data: Path) -> Cube:
     """Return the cube with what its header lacks and GDAL's sidecar has."""
     sidecar = Path(f"{data}.aux.xml")
-    if not sidecar.is_file() or sidecar.stat().st_size > MAX_HEADER_BYTES:
+    if not os.path.isfile(sidecar):  # noqa: PTH113 (never raises, even if the name is too long)
         return cube
+    if sidecar.stat().st_size > MAX_HEADER_BYTES:
+        return cube.noted(Kind.IGNORED, f"ignored {sidecar.name}, which is too large to read")
     cube, content = replace(cube, files=(*cube.files, sidecar)), sidecar.read_bytes()
     # Most hold only statistics, which are not worth the time that GDAL takes to load.
     if not re.search(rb"(?i)nodata|<(scale|offset|srs|geot|gcp|descr)|wavelength|bbl", content):
         return cube
     from robustorder_cli.io.gdal.dataset import completed
-    from robustorder_cli.io.gdal.systems import envi_stand_in
+    from robustorder_cli.io.gdal.systems import envi_in_memory
 
-    with envi_stand_in(cube.bands, {}, content) as dataset:
+    with envi_in_memory(cube.bands, {}, content) as dataset:
         return completed(cube, dataset)
 
 

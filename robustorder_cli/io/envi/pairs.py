@@ -17,6 +17,7 @@ COMPANIONS = (
 )
 # Labels of other formats, and what their values are called if not like ENVI's.
 LABELS, DETACHED = (".lbl", ".xml", ".hdr", ".ers", ".grd"), ("", ".qub", ".cub", ".flt", ".gri")
+ESRI_SUFFIXES = (".bil", ".bip", ".bsq", ".flt")
 # A file of unknown extension that is longer than the header says by more is something else.
 MAX_TRAILER_BYTES = 4096
 
@@ -77,7 +78,7 @@ def data_files(header: EnviHeader, folder: Folder) -> list[Path]:
 def label_beside(data: Path, folder: Folder) -> tuple[FileFormat, Path] | None:
     """Return the label, in a format that GDAL reads, whose name fits a file of raw values."""
     raw = data.suffix.lower() in (*RAW_SUFFIXES, *DETACHED)
-    for path in folder.sharing(data.stem) if raw else ():
+    for path in (*folder.sharing(data.name), *folder.sharing(data.stem)) if raw else ():
         with suppress(InputError):
             found = identify(path, read_head(path)) if path.suffix.lower() in LABELS else None
             if found and found.driver and found is not ENVI:
@@ -94,10 +95,14 @@ def recognise(path: Path) -> tuple[FileFormat, Path]:
         if len(data) == 1 and (inner := identify(data[0], read_head(data[0]))) in CONTAINERS:
             return inner or found, data[0]
     if found and found.driver == "EHdr":
-        # GDAL starts from the values of an ESRI pair, and from the label of any other.
+        # An ESRI pair is read from its values, and any other from its label.
         data = [each for each in folder.sharing(path.stem) if label_beside(each, folder)]
+        data = [each for each in data if header_beside(each, folder) == path]
+        data = [each for each in data if each.suffix.lower() in ESRI_SUFFIXES] or data
         if not data:
             raise InputError(f"this ESRI header has no data file beside it; add {path.stem}.bil")
+        if len(data) > 1:
+            raise _undecided(data)
         return found, data[0]
     if found:
         return found, path
@@ -127,9 +132,13 @@ def pair_of(path: Path) -> tuple[EnviHeader, Path]:
             f"as {header.path.stem}.img, or give the data file in place of the header"
         )
     if len(found) > 1:
-        names = " and ".join(path.name for path in found)
-        raise InputError(f"{names} fit the header equally; give the data file, not the header")
+        raise _undecided(found)
     return header, found[0]
+
+
+def _undecided(found: list[Path]) -> InputError:
+    names = " and ".join(path.name for path in found)
+    return InputError(f"{names} fit the header equally; give the data file, not the header")
 
 
 def _check_pair(header: EnviHeader, data: Path, fitting: list[Path]) -> None:

@@ -16,18 +16,21 @@ from robustorder_cli.io.envi.metadata import described, with_aux_xml
 from robustorder_cli.io.envi.pairs import pair_of
 from robustorder_cli.io.formats import refusal
 from robustorder_cli.io.limits import check_expansion, check_shape
-from robustorder_cli.io.raw import Bytes, FileBytes, InflatedBytes, RawArray, cut_short, pieces_of
+from robustorder_cli.io.raw import (
+    ORDER_SAMPLE,
+    SWAPPED,
+    Bytes,
+    FileBytes,
+    InflatedBytes,
+    RawArray,
+    cut_short,
+    looks_swapped,
+    pieces_of,
+)
 from robustorder_cli.io.signatures import GZIP_MAGIC, read_head
 from robustorder_cli.io.variables.layout import oriented
 from robustorder_cli.io.variables.variable import Variable, arrange
 from robustorder_cli.messages import Kind, Note
-
-# How many values are looked at when the header gives no byte order.
-ORDER_SAMPLE = 8192
-# Swapped integers jump about 256 times as far between neighbours; this much settles it.
-ORDER_EVIDENCE = 4
-# Measurements stay within this power of ten from 1; floats with swapped bytes do not.
-PLAUSIBLE_EXPONENT = 15
 
 
 def open_envi(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
@@ -112,21 +115,12 @@ def _dtype(header: EnviHeader, source: Bytes, notes: list[Note]) -> np.dtype:
     count = (header.file_size - offset) // little.itemsize
     middle = (slice(count // 2, count // 2 + ORDER_SAMPLE),)
     sample = RawArray(source, offset, (count,), taken)[middle]
-    looks_swapped = _disorder(sample) > ORDER_EVIDENCE * _disorder(sample.byteswap())
+    is_swapped = looks_swapped(sample, header.numbers("data ignore value", 1))
     if stated is None:
-        end = "big" if looks_swapped else "little"
+        end = "big" if is_swapped else "little"
         notes.append(Note(Kind.GUESSED, f"the header gives no byte order; took {end}-endian"))
-        return swapped if looks_swapped else taken
-    if looks_swapped:
-        message = f"the values look byte-swapped; check whether `byte order` should be {1 - stated}"
+        return swapped if is_swapped else taken
+    if is_swapped:
+        message = f"{SWAPPED}; check whether `byte order` should be {1 - stated}"
         notes.append(Note(Kind.UNRELIABLE, message))
     return taken
-
-
-def _disorder(values: np.ndarray) -> float:
-    """Return a measure that is large when the bytes of the values are swapped."""
-    with np.errstate(all="ignore"):
-        if values.dtype.kind in "iu":
-            return float(np.abs(np.diff(values.astype(float))).sum())
-        exponents = np.log10(np.abs(values[np.isfinite(values) & (values != 0)]))
-        return float(1 + np.count_nonzero(np.abs(exponents) > PLAUSIBLE_EXPONENT))

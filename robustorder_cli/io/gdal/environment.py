@@ -10,11 +10,14 @@ from robustorder_cli.io.limits import MIB
 
 # Each block is read once per pass, so GDAL's default of 5 % of memory would be wasted.
 CACHE_BYTES = 64 * MIB
-# Behind the checks in `reader`: no name passes for a URL, and no VRT's Python runs.
+# Behind the checks in `sources`: no name passes for a URL, and no VRT's Python runs.
 LOCAL_ONLY = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "CPL_VSIL_CURL_ALLOWED_EXTENSIONS": "\x01",
     "GDAL_VRT_ENABLE_PYTHON": "NO",
+    # From 3.12 on, GDAL wants a raw band's file beside its VRT. It gets only VRTs that we have
+    # rewritten in memory, whose files are checked and named in full.
+    "GDAL_VRT_RAWRASTERBAND_ALLOWED_SOURCE": "ALL",
 }
 
 

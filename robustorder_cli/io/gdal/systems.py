@@ -1,4 +1,4 @@
-"""GDAL's reading of a file's metadata alone, from a stand-in of a few pixels in memory."""
+"""GDAL's reading of a file's metadata alone, from a raster of a few pixels in memory."""
 
 import io
 import uuid
@@ -16,7 +16,7 @@ from robustorder_cli.io.variables.conventions import numbers, text
 
 
 @contextmanager
-def _stand_in(driver: str, files: Mapping[str, bytes]) -> Iterator[Any]:
+def in_memory_raster(driver: str, files: Mapping[str, bytes]) -> Iterator[Any]:
     """Open the first of these files."""
     with gdal(), warnings.catch_warnings(action="ignore"), ExitStack() as stack:
         folder = uuid.uuid4().hex
@@ -27,13 +27,13 @@ def _stand_in(driver: str, files: Mapping[str, bytes]) -> Iterator[Any]:
         yield stack.enter_context(open_raster(names[0], driver))
 
 
-def envi_stand_in(bands: int, entries: Mapping[str, str], aux_xml: bytes = b"") -> Any:
+def envi_in_memory(bands: int, entries: Mapping[str, str], aux_xml: bytes = b"") -> Any:
     """Return a context with a dataset that has these header entries, and this sidecar."""
     sizes = f"ENVI\nsamples = 1\nlines = 1\nbands = {bands}\ndata type = 5\ninterleave = bip\n"
     lines = {key: " ".join(value.split()) for key, value in entries.items() if value}
     listed = "".join(f"{key} = {{{line}}}\n" for key, line in lines.items())
     files = {"x.img": bytes(8 * bands), "x.hdr": (sizes + listed).encode()}
-    return _stand_in("ENVI", files | ({"x.img.aux.xml": aux_xml} if aux_xml else {}))
+    return in_memory_raster("ENVI", files | ({"x.img.aux.xml": aux_xml} if aux_xml else {}))
 
 
 def cf_system(mapping: Mapping[str, Any], unit: str) -> tuple[str, float]:
@@ -56,7 +56,7 @@ def cf_system(mapping: Mapping[str, Any], unit: str) -> tuple[str, float]:
                 system._attributes[key] = value
         file.flush()
         content = stream.getvalue()
-    with suppress(RasterioError), _stand_in("netCDF", {"x.nc": content}) as dataset:
+    with suppress(RasterioError), in_memory_raster("netCDF", {"x.nc": content}) as dataset:
         if dataset.crs:
             return dataset.crs.to_wkt(), dataset.transform.a
     return "", 1

@@ -14,7 +14,8 @@ from robustorder_cli.io.envi.pairs import Folder
 from robustorder_cli.io.formats import TIFF, identify
 from robustorder_cli.io.gdal.dataset import dataset_cube
 from robustorder_cli.io.gdal.environment import gdal, open_raster
-from robustorder_cli.io.limits import check_expansion, check_inflated
+from robustorder_cli.io.gdal.names import gdal_name
+from robustorder_cli.io.limits import check_expansion, check_header, check_inflated
 from robustorder_cli.io.signatures import read_head
 from robustorder_cli.io.tiff.directories import check_directories
 from robustorder_cli.io.tiff.pages import choose_pages, imagej_stack, stack_pages
@@ -27,6 +28,7 @@ WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld", ".tab")
 
 def open_tiff(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     check_directories(path)
+    check_header(Path(f"{path}.aux.xml"))
     folder = Folder(path.parent)
     sidecars = [other for other in folder.sharing(path.name) if other.name != path.name]
     settings: dict[str, Any] = {}
@@ -34,7 +36,7 @@ def open_tiff(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     if any(_is_foreign(other) for other in sidecars):
         settings["GDAL_DISABLE_READDIR_ON_OPEN"] = "EMPTY_DIR"
     with gdal(**settings):
-        dataset = stack.enter_context(open_raster(path.absolute()))
+        dataset = stack.enter_context(open_raster(gdal_name(path, stack)))
         pages, notes = choose_pages(dataset, options)
         stacked = imagej_stack(dataset, path, options, stack)
         if len(pages) > 1:
@@ -54,7 +56,7 @@ def open_tiff(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
 def open_png(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     """Open a picture as one band, which is zero where the picture is black or transparent."""
     with gdal(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"):
-        dataset = stack.enter_context(open_raster(path.absolute(), "PNG"))
+        dataset = stack.enter_context(open_raster(gdal_name(path, stack), "PNG"))
         check_inflated(dataset.height * dataset.width * dataset.count)
         check_expansion(dataset.height * dataset.width // 8, path.stat().st_size)
         colours = dataset.read()[: -1 if ColorInterp.alpha in dataset.colorinterp else None]

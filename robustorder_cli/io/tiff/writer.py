@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from robustorder_cli.io.cube import Header
 from robustorder_cli.io.formats import OWN_KEY, TAG_PREFIX
 from robustorder_cli.io.gdal.dataset import IMAGERY_KEYS
 from robustorder_cli.io.gdal.environment import gdal, open_raster
+from robustorder_cli.io.gdal.names import gdal_name
 from robustorder_cli.io.wavelengths import UNIT_NAMES
 
 # TIFF counts the samples of a pixel in 16 bits.
@@ -36,11 +38,12 @@ def write_tiff(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None
         "bigtiff": "if_safer",
     }
     # Without PAM, GDAL leaves no .aux.xml under the temporary name.
-    with gdal(GDAL_PAM_ENABLED="NO"), warnings.catch_warnings():
+    with gdal(GDAL_PAM_ENABLED="NO"), warnings.catch_warnings(), ExitStack() as stack:
+        name = gdal_name(path, stack)
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         if place := header.georeference:
             profile |= {"transform": rasterio.Affine(*place.transform), "crs": place.crs}
-        with rasterio.open(path.absolute(), "w", **profile) as dataset:
+        with rasterio.open(name, "w", **profile) as dataset:
             _describe(dataset, header)
             row = 0
             for strip in strips:
@@ -51,7 +54,7 @@ def write_tiff(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None
         size = header.rows * header.columns * header.bands * header.dtype.itemsize
         if path.stat().st_size < size:
             raise OSError("the file came out shorter than its values")
-        with open_raster(path.absolute()) as dataset:
+        with open_raster(name) as dataset:
             dataset.read(header.bands, window=((header.rows - 1, header.rows), (0, 1)))
 
 

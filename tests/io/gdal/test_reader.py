@@ -2,6 +2,7 @@
 
 import os
 import socket
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -12,7 +13,6 @@ from robustorder_cli.batch.discovery import find_cubes
 from robustorder_cli.errors import InputError, NotACubeError, OutputError
 from robustorder_cli.io.reading import open_cube
 from tests.io.helpers import (
-    AXES,
     BANDS,
     CUBE,
     PLACE,
@@ -20,7 +20,12 @@ from tests.io.helpers import (
     WAVELENGTHS,
     assert_holds,
     braces,
+    doubts,
     envi_text,
+    has_note,
+    load,
+    raster,
+    rewrite,
     save_envi,
     save_tiff,
 )
@@ -35,7 +40,6 @@ FORMATS = {
     "x.cub": ("ISIS3", {}, "x.cub"),
     "detached.lbl": ("ISIS3", {"data_location": "EXTERNAL"}, "detached.cub"),
     "x.xml": ("PDS4", {}, "x.img"),
-    "isis2.cub": ("ISIS2", {}, "isis2.cub"),
     "x.vic": ("VICAR", {}, "x.vic"),
     "x.ers": ("ERS", {}, "x"),
     "x.grd": ("RRASTER", {}, "x.gri"),
@@ -83,28 +87,6 @@ def test_short_values_are_refused_and_not_padded(pair, capfd):
     with pytest.raises(InputError):
         assert_holds(pair[0])
     assert capfd.readouterr() == ("", "")
-
-
-@pytest.mark.parametrize(
-    ("word", "interleave"), [("BAND_SEQUENTIAL", "bsq"), ("SAMPLE_INTERLEAVED", "bip")]
-)
-def test_each_layout_of_pds3(tmp_path, word, interleave):
-    (tmp_path / "x.lbl").write_text(PDS3.format("x.img").replace("LINE_INTERLEAVED", word))
-    CUBE.transpose(AXES[interleave]).tofile(tmp_path / "x.img")
-    assert_holds(tmp_path / "x.lbl")
-    with open_cube(tmp_path / "x.lbl") as cube:
-        np.testing.assert_array_equal(cube.read(slice(2, 7), slice(3, 5)), CUBE[2:7, 3:5])
-
-
-def test_pds3_by_sample_is_refused_where_it_would_be_misread(tmp_path):
-    label = PDS3.format("x.img").replace("LINE_INTERLEAVED", "SAMPLE_INTERLEAVED")
-    (tmp_path / "x.img").write_bytes(CUBE.tobytes() * 2)
-    (tmp_path / "x.lbl").write_text(label)
-    with pytest.raises(InputError, match="no VRT can hold"):
-        open_cube(stack_of(tmp_path / "x.vrt", "x.lbl"))
-    (tmp_path / "x.lbl").write_text(label.replace("BANDS", "LINE_PREFIX_BYTES = 4\nBANDS"))
-    with pytest.raises(InputError, match="padded lines"):
-        open_cube(tmp_path / "x.lbl")
 
 
 def test_an_esri_header_stands_for_its_values(tmp_path):
@@ -272,7 +254,7 @@ def test_a_sidecar_reaches_only_local_files(tmp_path, url, sidecar):
 def test_a_label_reaches_only_local_files(tmp_path, url, label):
     stack_of(tmp_path / "r.vrt", url)
     (tmp_path / "x.lbl").write_text(label.replace("{url}", url))
-    with pytest.raises(InputError, match="links to another raster"):
+    with pytest.raises(InputError, match=r"links to another raster|not beside it"):
         open_cube(tmp_path / "x.lbl")
 
 
@@ -298,6 +280,155 @@ def test_a_short_band_file_of_pcidsk(tmp_path):
     path = save_tiff(tmp_path / "x.pix", driver="PCIDSK", interleaving="FILE")
     os.truncate(tmp_path / "x.005", 200)
     with pytest.raises(InputError, match="16 bytes fewer"):
+        open_cube(path)
+
+
+@pytest.fixture
+def two_scenes(tmp_path, monkeypatch):
+    """A VRT in a/, and the working directory b/, each with another s.tif."""
+    for name, values in (("a", CUBE), ("b", CUBE + 1)):
+        (tmp_path / name).mkdir()
+        save_tiff(tmp_path / name / "s.tif", values)
+    monkeypatch.chdir(tmp_path / "b")
+    return stack_of(tmp_path / "a/x.vrt", "s.tif")
+
+
+def test_a_relative_source_lies_beside_the_vrt_itself(two_scenes, tmp_path):
+    (link := tmp_path / "b/link.vrt").symlink_to(two_scenes)
+    assert_holds(link)
+    assert_holds(stack_of(tmp_path / "b/outer.vrt", "link.vrt"))
+    (tmp_path / "a/s.tif").unlink()
+    for path in (two_scenes, link):
+        with pytest.raises(InputError, match=r"s\.tif, which is missing"):
+            open_cube(path)
+
+
+def test_the_working_directory_is_never_used_in_silence(two_scenes, tmp_path):
+    two_scenes.write_text(two_scenes.read_text().replace('VRT="1"', 'VRT="0"'))
+    with pytest.raises(InputError, match="another in the working directory"):
+        open_cube(two_scenes)
+    (tmp_path / "a/s.tif").unlink()
+    assert has_note(assert_holds(two_scenes, CUBE + 1), "working directory")
+
+
+@pytest.mark.parametrize(("key", "is_read"), [("OVERVIEW_LEVEL", False), ("NUM_THREADS", True)])
+def test_an_option_that_changes_the_values_is_never_dropped(tmp_path, key, is_read):
+    save_tiff(tmp_path / "s.tif")
+    option = f'<OpenOptions><OOI key="{key}">1</OOI></OpenOptions><SourceBand>'
+    path = rewrite(stack_of(tmp_path / "x.vrt", "s.tif"), "<SourceBand>", option)
+    if is_read:
+        assert_holds(path)
+    else:
+        with pytest.raises(InputError, match="OpenOptions"):
+            open_cube(path)
+
+
+@pytest.mark.parametrize("resampling", ["nearest", "average"])
+def test_a_smaller_vrt_has_gdals_values(tmp_path, resampling):
+    with raster(save_tiff(tmp_path / "s.tif", SCENE[:18, :24, :BANDS]), "r+") as file:
+        file.build_overviews([2], rasterio.enums.Resampling.cubic)
+    rectangles = (
+        '<SrcRect xOff="0" yOff="0" xSize="24" ySize="18"/>'
+        '<DstRect xOff="0" yOff="0" xSize="12" ySize="9"/><SourceBand>'
+    )
+    path = rewrite(stack_of(tmp_path / "x.vrt", "s.tif"), "<SourceBand>", rectangles)
+    rewrite(path, "<SimpleSource>", f'<SimpleSource resampling="{resampling}">')
+    with raster(path) as file:
+        assert_holds(path, file.read().transpose(1, 2, 0))
+
+
+def test_a_vrt_that_no_longer_fits_its_source(tmp_path):
+    rasterio.shutil.copy(save_tiff(tmp_path / "s.tif", **PLACE), tmp_path / "x.vrt", driver="VRT")
+    for values, words in ((CUBE[:5], "another size"), (CUBE[..., :9], "takes band 10")):
+        save_tiff(tmp_path / "s.tif", values)
+        with pytest.raises(InputError, match=words):
+            open_cube(tmp_path / "x.vrt")
+
+
+def test_an_envi_source_that_gdal_misreads(tmp_path):
+    rewrite(save_envi(tmp_path, SCENE[:9, :12, :BANDS].astype(">i2")), "byte order = 1", "")
+    with pytest.raises(InputError, match="GDAL misreads the header"):
+        open_cube(stack_of(tmp_path / "s.vrt", "x.img"))
+
+
+@pytest.mark.parametrize("name", ["x.lbl", "x.vrt"])
+def test_a_mask_beside_a_label_or_a_vrt_applies(tmp_path, name):
+    (tmp_path / "x.lbl").write_text(PDS3.format("x.img"))
+    CUBE.transpose(0, 2, 1).tofile(tmp_path / "x.img")
+    stack_of(tmp_path / "x.vrt", "x.lbl")
+    kept = CUBE[..., :1] > 950
+    save_tiff(tmp_path / f"{name}.msk", kept.astype("u1") * 255)
+    assert_holds(tmp_path / name, np.where(kept, CUBE, np.nan))
+
+
+def test_the_size_of_a_vrt_is_checked_before_it_is_parsed(tmp_path):
+    items = '<MDI key="a">b</MDI>' * 900_000
+    save_vrt(tmp_path / "x.vrt", [f"<Metadata>{items}</Metadata>"])
+    outer = stack_of(tmp_path / "outer.vrt", "x.vrt")
+    tracemalloc.start()
+    try:
+        for path in (tmp_path / "x.vrt", outer):
+            with pytest.raises(InputError, match="limit of 16 MiB"):
+                open_cube(path)
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_vrt_of_a_vrt_of_many_bands(tmp_path):
+    save_tiff(tmp_path / "s.tif", values := np.tile(CUBE, 31))
+    for name, inner in (("inner.vrt", "s.tif"), ("outer.vrt", "inner.vrt")):
+        save_vrt(tmp_path / name, [source(inner, band + 1) for band in range(31 * BANDS)])
+    assert_holds(tmp_path / "outer.vrt", values)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="these names need POSIX")
+@pytest.mark.parametrize("odd", ["why?", "a<VRTDataset", os.fsdecode(b"caf\xe9"), "a&b c!"])
+@pytest.mark.parametrize("name", ["x.tif", "x.pix", "x.ers"])
+def test_any_name_of_a_file_or_its_folder(tmp_path, odd, name):
+    driver = {"x.tif": "GTiff"}.get(name) or FORMATS[name][0]
+    (tmp_path / "plain").mkdir()
+    save_tiff(tmp_path / "plain" / name, driver=driver, nodata=-7)
+    stack_of(tmp_path / "plain/s.vrt", name)
+    folder = (tmp_path / "plain").rename(tmp_path / odd)
+    assert_holds(folder / "s.vrt")
+    for file in list(folder.glob("x*")):
+        file.rename(folder / file.name.replace("x", odd, 1))
+    cube = assert_holds(path := folder / name.replace("x", odd, 1))
+    assert cube.fill == (-7,)
+    assert path in cube.files
+    assert {file.parent for file in cube.files} == {folder}
+    assert reduce(SCENE, folder / "out.tif").files[0].is_file()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("x.ers", "LSBFirst", "MSBFirst"),
+        ("x.grd", "byteorder=little", "byteorder=big"),
+        ("detached.lbl", "Lsb", "Msb"),
+        ("x.xml", "SignedLSB2", "SignedMSB2"),
+    ],
+)
+def test_a_wrong_byte_order_in_any_label_is_doubted(tmp_path, name, old, new):
+    path = save_tiff(tmp_path / name, SCENE, driver=FORMATS[name][0], **FORMATS[name][1])
+    assert not doubts(load(path)[0])
+    assert "byte-swapped" in doubts(load(rewrite(path, old, new))[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("x.ers", b"Signed16BitInteger", b"Signed64BitInteger"),
+        ("x.ers", b"LSBFirst", b"Intel"),
+        ("x.grd", b"byteorder=little", b"byteorder=swapped"),
+        ("x.vic", b"NBB=0", b"NBB=4"),
+    ],
+)
+def test_entries_that_gdal_would_misread_are_refused(tmp_path, name, old, new):
+    path = save_tiff(tmp_path / name, driver=FORMATS[name][0])
+    path.write_bytes(path.read_bytes().replace(old, new).replace(b"'BSQ'", b"'BIL'"))
+    with pytest.raises(InputError, match=f"GDAL misreads .*{new.decode()}"):
         open_cube(path)
 
 

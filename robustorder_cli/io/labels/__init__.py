@@ -1,0 +1,1 @@
+"""Raw values that a PDS3, ISIS2 or ESRI label describes. GDAL misreads many such labels."""
