@@ -50,7 +50,9 @@ def opened(source: Source, request: Request) -> Iterator[Cube]:
         if path is None:
             cube = object_cube(source, ReadOptions(variable, band_axis, bands=bands))
         else:
-            cube = open_cube(path, variable=variable, band_axis=band_axis, bands=bands)
+            cube = open_cube(
+                path, variable=variable, band_axis=band_axis, bands=bands, spectral=bool(bands)
+            )
         with cube, single_threaded_blas():
             if bands not in (None, cube.bands):
                 raise InputError(

@@ -18,6 +18,8 @@ class ReadOptions:
     mask: bool = False
     # How many wavelengths the caller has, which shows the band axis.
     bands: int | None = None
+    # The caller has given a spectral axis, so a few bands are not taken for a picture's colours.
+    spectral: bool = False
 
 
 @dataclass(frozen=True)

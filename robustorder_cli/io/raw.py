@@ -130,7 +130,7 @@ Bytes = FileBytes | InflatedBytes
 
 
 class RawArray:
-    """An array in C order, with at most three axes longer than 1 if it is ever read."""
+    """An array in C order, of which any window can be read."""
 
     def __init__(self, source: Bytes, offset: int, shape: tuple[int, ...], dtype: np.dtype) -> None:
         self.source, self.offset, self.shape, self.dtype = source, offset, shape, dtype
@@ -141,10 +141,13 @@ class RawArray:
         result = np.empty([len(part) for part in ranges], self.dtype)
         if result.size:
             axes = [(size, part) for size, part in zip(self.shape, ranges, strict=True) if size > 1]
-            (_, planes), (height, lines), (width, items) = [(1, range(1))] * (3 - len(axes)) + axes
+            *outer, (height, lines), (width, items) = [(1, range(1))] * (3 - len(axes)) + axes
+            sizes, parts = zip(*outer, strict=True)
+            planes = np.ravel_multi_index(np.ix_(*parts), sizes).ravel().tolist()
             target = result.reshape(len(planes), len(lines), len(items))
-            if len(lines) == height and len(items) == width:
-                self._fill(target, planes.start * height * width)
+            adjacent = planes[-1] - planes[0] < len(planes)
+            if adjacent and len(lines) == height and len(items) == width:
+                self._fill(target, planes[0] * height * width)
             else:
                 for plane, index in zip(target, planes, strict=True):
                     self._fill_plane(plane, (index * height + lines.start) * width, width, items)

@@ -12,7 +12,7 @@ from pkgutil import resolve_name
 
 import numpy as np
 
-from robustorder_cli.errors import InputError, NotACubeError
+from robustorder_cli.errors import InputError
 from robustorder_cli.io.atomic import PathLike
 from robustorder_cli.io.cube import Cube, Georeference, ReadOptions
 from robustorder_cli.io.enmap import with_enmap_metadata
@@ -20,7 +20,7 @@ from robustorder_cli.io.envi.pairs import recognise
 from robustorder_cli.io.formats import ENVI, PNG, FileFormat
 from robustorder_cli.io.limits import check_inflated
 from robustorder_cli.io.signatures import PICTURES, read_head
-from robustorder_cli.io.variables.candidates import COLOURS
+from robustorder_cli.io.variables.non_spectral import check_spectral
 from robustorder_cli.messages import Kind, flag
 
 # What these raise is about the file. Any other exception is a fault of this program.
@@ -46,14 +46,16 @@ def open_cube(
     variable: str | None = None,
     band_axis: int | None = None,
     bands: int | None = None,
+    spectral: bool = False,
 ) -> Cube:
     """Open the cube in a file, whose format is told from its first bytes.
 
     `variable` names the array in a file that holds several, and `band_axis` its axis of bands,
-    counted as in NumPy; else an axis of length `bands` is preferred. Raises NotACubeError for a
-    sound file that holds something else, and InputError for one that is damaged or ambiguous.
+    counted as in NumPy; else an axis of length `bands` is preferred. With `spectral`, the caller
+    vouches that the bands are spectral, even if they look like a picture's. Raises NotACubeError
+    for a sound file that holds something else, and InputError for a damaged or ambiguous one.
     """
-    return _open(Path(path), ReadOptions(variable, band_axis, bands=bands))
+    return _open(Path(path), ReadOptions(variable, band_axis, bands=bands, spectral=spectral))
 
 
 def open_mask(path: PathLike, grid: Georeference | None = None) -> np.ndarray:
@@ -88,7 +90,7 @@ def _open(path: Path, options: ReadOptions) -> Cube:
             cube: Cube = reader(path, options, stack)
             cube = replace(cube, files=cube.files or (path,))
             if not options.mask and not cube.is_ours:
-                _check_spectral(cube)
+                check_spectral(cube, has_axis=options.spectral)
                 cube = with_enmap_metadata(cube, path)
             # The end of a file is what most often is missing, so find that out now.
             cube.read(slice(cube.rows - 1, cube.rows), slice(cube.columns - 1, cube.columns))
@@ -117,18 +119,6 @@ def _recognise(path: Path, options: ReadOptions) -> tuple[FileFormat, Path]:
             return PNG, path
         raise InputError("this kind of picture is not read; save the mask as PNG")
     return recognise(path)
-
-
-def _check_spectral(cube: Cube) -> None:
-    if cube.bands == 1:
-        raise NotACubeError(
-            "this is an image of one band, not a cube; give the file with all bands, or stack a "
-            "file per band with `gdalbuildvrt -separate cube.vrt FILES` and give that VRT"
-        )
-    if cube.band_names and cube.band_names[0].lower().startswith("path length"):
-        raise NotACubeError("this is a scene's viewing geometry; give the file with the image")
-    if cube.bands in COLOURS and cube.dtype == np.uint8 and cube.wavelengths is None:
-        raise NotACubeError("this is a colour picture, not a cube; give the hyperspectral file")
 
 
 @contextmanager

@@ -86,7 +86,6 @@ def test_masked_values_are_nan():
         ([[1, 2], [3]], "no array"),
         (WAVELENGTHS, "no cube"),
         (CUBE[:0], "empty"),
-        (np.zeros((2, 3, 4, 5)), "three axes"),
     ],
 )
 def test_wrong_arrays(array, words):

@@ -179,5 +179,3 @@ def test_objects_that_cannot_be_read(tiff, hdf5):
     spectra = dask.from_array(SCENE.reshape(-1, 40))
     with pytest.raises(InputError, match="compute_chunk_sizes"):
         estimate(spectra[spectra[:, 0] > 0])
-    with pytest.raises(InputError, match="three axes"):
-        estimate(xarray.DataArray(np.ones((2, 9, 9, 9))))

@@ -15,6 +15,7 @@ from robustorder_cli.io.formats import OWN_KEY
 from robustorder_cli.io.gdal.environment import gdal, window_of
 from robustorder_cli.io.limits import check_inflated, check_shape
 from robustorder_cli.io.variables.conventions import numbers
+from robustorder_cli.io.variables.non_spectral import not_spectra
 from robustorder_cli.io.variables.record import own_tags
 from robustorder_cli.io.variables.variable import blanked, fit_chunk
 from robustorder_cli.io.wavelengths import with_band_names, with_wavelengths
@@ -29,8 +30,9 @@ def dataset_cube(dataset: Any, options: ReadOptions, format: str, *, local: bool
     is_ours = OWN_KEY in tags
     if not dataset.count:
         raise NotACubeError("the dataset has no bands of its own; give one of its subdatasets")
-    if colours[0] == ColorInterp.red and dataset.count <= 4 and not (is_ours or options.mask):
-        raise NotACubeError("this is a colour picture, not a cube; give the hyperspectral file")
+    is_coloured = colours[0] == ColorInterp.red and dataset.count <= 4
+    if is_coloured and not (is_ours or options.mask or options.spectral):
+        raise not_spectra("a colour picture")
     has_alpha = dataset.count > 1 and colours[-1] == ColorInterp.alpha and not is_ours
     bands = dataset.count - has_alpha
     check_shape(dataset.height, dataset.width, bands)

@@ -7,14 +7,14 @@ import numpy as np
 
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.cube import ReadOptions
-from robustorder_cli.io.variables.variable import Variable, check_rank, shape_text
+from robustorder_cli.io.variables.variable import Variable, shape_text
 from robustorder_cli.messages import flag
 
 # Arrays that accompany a cube and share its shape.
 _SECONDARY = re.compile(r"uncert|error|quality|flag|mask|varian|(^|_)(unc|err|std|sigma|qa)(_|$)")
 _LABELS = re.compile(r"label|class|truth|mask|(^|[_.])gt(_|\d|$)")
 # These are no cube even on their own. `obs` is EMIT's viewing geometry.
-_COMPANION = re.compile(r"(.*_)?(uncertainty|unc|mask|flags|qa|quality)|obs")
+_COMPANION = re.compile(r"(.*_)?(uncertainty|unc|mask|flags|qa|quality|rgba?)|obs")
 # More values than this are measurements.
 MANY_LABELS = 256
 # In patches, neighbours agree beyond chance by more than this (Cohen's κ).
@@ -30,7 +30,7 @@ COLOURS = (3, 4)
 
 def candidates(variables: Sequence[Variable]) -> list[Variable]:
     """Return the variables that could be a cube, largest first."""
-    found = [item for item in variables if item.dtype.kind in "iufc" and item.rank in (2, 3)]
+    found = [item for item in variables if item.dtype.kind in "iufc" and item.rank >= 2]
     return sorted((item for item in found if item.size), key=lambda item: -item.size)
 
 
@@ -40,16 +40,13 @@ def choose(variables: Sequence[Variable], options: ReadOptions) -> Variable:
     if options.variable is not None:
         return _named(variables, options.variable)
     found = candidates(variables)
-    largest = max(variables, key=lambda item: item.size, default=None)
-    if largest and largest.rank > 3 and not any(item.rank == 3 for item in found):
-        check_rank(largest.shape)
     if not found:
         held = f"only {listed(variables)}" if variables else "no array of numbers"
         raise NotACubeError(f"the file holds {held}, and no cube; give the file with the image")
-    found = [item for item in found if "signal" in item.attributes and item.rank == 3] or found
+    found = [item for item in found if "signal" in item.attributes and item.rank >= 3] or found
     # A preview, a survey image or a label map can be larger than the cube beside it.
-    cubes = [item for item in found if item.rank == 3 and not _is_picture(item)]
-    if cubes and (found[0].rank == 3 or not _lists_spectra(found[0], cubes[0])):
+    cubes = [item for item in found if item.rank >= 3 and not _is_picture(item)]
+    if cubes and (found[0].rank >= 3 or not _lists_spectra(found[0], cubes[0])):
         found = cubes
     tied = [item for item in found if item.size == found[0].size]
     tied = [item for item in tied if not _SECONDARY.search(item.leaf)] or tied
@@ -60,7 +57,7 @@ def choose(variables: Sequence[Variable], options: ReadOptions) -> Variable:
             f"several variables could be the cube: {listed(tied)}; "
             f"choose one with {flag('variable')}"
         )
-    if tied[0].rank == 3 and _COMPANION.fullmatch(tied[0].leaf):
+    if tied[0].rank >= 3 and _COMPANION.fullmatch(tied[0].leaf):
         raise NotACubeError(
             f"{tied[0].name} accompanies a cube, and is none; give the file with the image, "
             f"or {flag('variable', tied[0].name)} to count it all the same"
@@ -71,7 +68,7 @@ def choose(variables: Sequence[Variable], options: ReadOptions) -> Variable:
 def _is_picture(variable: Variable) -> bool:
     shape = variable.shape
     coloured = shape[0] in COLOURS or shape[-1] in COLOURS
-    return coloured and (len(shape) == 3 or variable.dtype == np.uint8)
+    return variable.rank == 3 and coloured and (len(shape) == 3 or variable.dtype == np.uint8)
 
 
 def _lists_spectra(matrix: Variable, cube: Variable) -> bool:
@@ -134,13 +131,17 @@ def holds_labels(variable: Variable, file_name: str = "") -> bool:
         return named  # A blank stretch of a large matrix says nothing.
     if len(shares) > MANY_LABELS:
         return False
-    # Photon counts and dark frames also have few values, but do not lie in patches.
-    chance = shares @ shares
-    agreement = np.mean([np.mean(each[1:] == each[:-1]) for each in (values, values.T)])
     # Where photons are rare they come singly, while the classes of scattered pixels do not.
     scattered = np.mean(values == 0) > 0.9 and np.mean(values == 1) < np.mean(values > 2)
-    patchy = agreement - chance > PATCHY * (1 - chance)
-    return bool(named or len(shares) <= 2 or patchy or scattered)
+    return bool(named or len(shares) <= 2 or lie_in_patches(values) or scattered)
+
+
+def lie_in_patches(image: np.ndarray) -> bool:
+    """Tell classes from photon counts and dark frames, which also have few distinct values."""
+    shares = np.unique(image, return_counts=True)[1] / image.size
+    chance = shares @ shares
+    agreement = np.mean([np.mean(each[1:] == each[:-1]) for each in (image, image.T)])
+    return bool(agreement - chance > PATCHY * (1 - chance))
 
 
 def labels_error(variable: Variable) -> NotACubeError:

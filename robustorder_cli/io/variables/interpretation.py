@@ -7,7 +7,7 @@ from pathlib import Path
 from robustorder_cli.errors import NotACubeError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.limits import check_shape
-from robustorder_cli.io.variables import conventions, layout
+from robustorder_cli.io.variables import conventions, layout, matrices
 from robustorder_cli.io.variables.candidates import candidates, choose, holds_labels, labels_error
 from robustorder_cli.io.variables.grids import placed
 from robustorder_cli.io.variables.record import CUBE_NAME, recorded_cube
@@ -98,10 +98,11 @@ def interpret(
         cube = arrange(variable, named, format)
     elif usual is not None and listed in (None, variable.shape[usual]):
         cube = arrange(variable, usual, format)
+    elif variable.rank == 2 and variable.shape.count(listed or 0) != 1:
+        cube = matrices.oriented_matrix(variable, format)
     else:
-        cube = layout.guessed(
-            variable, _customary_axis(variable), replace(options, bands=listed), format
-        )
+        last = max(axis for axis, size in enumerate(variable.shape) if size > 1)
+        cube = layout.guessed(variable, last, replace(options, bands=listed), format)
     if size and cube.rows == size[0] * size[1]:
         by_column = format.startswith("MAT") or size[2] == "nrow"
         cube = conventions.as_image(cube, *size[:2], by_column=by_column, certain=size[2] == "nrow")
@@ -110,11 +111,3 @@ def interpret(
         return cube
     source = "the product" if named is None else f"the dimension {variable.dimensions[named]!r}"
     return layout.checked(cube, variable.shape, source)
-
-
-def _customary_axis(variable: Variable) -> int:
-    """Return the shorter axis of a matrix, and the last of a cube."""
-    shape = variable.shape
-    if len(shape) == 2:
-        return int(shape[1] <= shape[0])
-    return max(axis for axis, size in enumerate(shape) if size > 1)

@@ -3,20 +3,19 @@
 A wrong band axis or interleave fits the file's size, and gives a confident, wrong count.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.raw import Slices
+from robustorder_cli.io.variables import matrices
 from robustorder_cli.io.variables.variable import Variable, arrange, checked_axis, shape_text
-from robustorder_cli.messages import Kind, flag
+from robustorder_cli.messages import Kind, flag, is_trusted
 
-# A matrix with this many spectra per band would have too few the other way round.
-TALL = 10
 # A sample has this many positions along each axis, as pairs of neighbours.
 SLICES = 24
 FEWEST_SLICES = 8
@@ -30,6 +29,12 @@ TIE, CLEAR = 0.08, 0.3
 SHORELINE = 0.6
 # Beyond this redundancy there is no noise, and rounding would decide.
 NOISE_FREE = 4
+# An axis from this length up to FEWEST_SLICES can hold the bands of a multispectral image.
+FEWEST_BANDS = 3
+# Counts are sparse if most are zero, and the median of the others is at most this.
+FEW_PHOTONS = 2
+# A profile of sparse counts with less relative variance than this is flat.
+FLAT_PROFILE = 0.05
 
 
 class Cues(NamedTuple):
@@ -56,7 +61,10 @@ class Cues(NamedTuple):
 
 
 def guessed(variable: Variable, usual: int, options: ReadOptions, format: str) -> Cube:
-    """Return an array that does not state its band axis, with the axis that the values show."""
+    """Return an array that does not state its band axis, with the axis that the values show.
+
+    `usual` is the axis of the array's convention. A matrix keeps it, and is at most doubted.
+    """
     shape = variable.shape
     axes = [axis for axis, size in enumerate(shape) if size == options.bands]
     if axes and usual not in axes:
@@ -64,40 +72,108 @@ def guessed(variable: Variable, usual: int, options: ReadOptions, format: str) -
     cube = arrange(variable, usual, format)
     if len(axes) == 1:
         return cube
+    taken = f"took axis {usual} of {shape_text(shape)} as the bands"
+    unconfirmed = cube.noted(Kind.GUESSED, f"{taken}; {flag('band_axis')} chooses another")
+    if variable.rank < 3:
+        better = _other_matrix_axis(cube, shape)
+        return unconfirmed if better is None else _doubted(cube, taken, better)
+    if variable.rank > 3:
+        return _guessed_volume(variable, usual, axes, format)
+    if 1 < shape[usual] < FEWEST_SLICES:
+        # So few bands show no pattern of their own, and such a thin image would be stranger.
+        return unconfirmed
     cues = _cues_by_axis(cube, shape, axes or range(len(shape)))
-    own, taken = cues.pop(usual, None), f"took axis {usual} of {shape_text(shape)} as the bands"
+    own = cues.pop(usual, None)
     if own and all(own.beats(other) for other in cues.values()):
         return cube
-    # A matrix has one rank along both axes, so it is never turned, and less soon doubted.
-    doubts = Cues.rivals if variable.rank == 3 else Cues.beats
-    rivals = [axis for axis, other in cues.items() if own is None or doubts(other, own)]
-    if not rivals or (variable.rank < 3 and cube.rows * cube.columns > TALL * cube.bands):
-        return cube.noted(Kind.GUESSED, f"{taken}; {flag('band_axis')} chooses another")
+    short = [axis for axis, size in enumerate(shape) if FEWEST_BANDS <= size < FEWEST_SLICES]
+    if len(short) == 1 and not axes and _is_image(arrange(variable, short[0], format)):
+        return _turned(variable, short[0], "the other two look like an image", format)
+    rivals = [axis for axis, other in cues.items() if own is None or other.rivals(own)]
+    if not rivals:
+        return unconfirmed
     best = max(rivals, key=lambda axis: sum(cues[axis]))
     others = [other for axis, other in (*cues.items(), (usual, own)) if other and axis != best]
-    if (
-        variable.rank == 3
-        and others
-        and all(cues[best].beats(other, shoreline=CLEAR) for other in others)
-    ):
-        return arrange(variable, best, format).noted(
-            Kind.GUESSED,
-            f"took axis {best} of {shape_text(shape)} as the bands, because the values look like "
-            f"spectra along it; {flag('band_axis')} chooses another",
-        )
+    if others and all(cues[best].beats(other, shoreline=CLEAR) for other in others):
+        return _turned(variable, best, "the values look like spectra along it", format)
+    if own and shape.count(shape[best]) == 2 and shape[best] != shape[usual]:
+        # A square image is far likelier than as many bands as rows.
+        return unconfirmed
     return _doubted(cube, taken, best)
+
+
+def _turned(variable: Variable, axis: int, reason: str, format: str) -> Cube:
+    return arrange(variable, axis, format).noted(
+        Kind.GUESSED,
+        f"took axis {axis} of {shape_text(variable.shape)} as the bands, because {reason}; "
+        f"{flag('band_axis')} chooses another",
+    )
+
+
+def _is_image(cube: Cube) -> bool:
+    """Tell whether neighbours are alike in both directions, and about equally so."""
+    side = int((READ_VALUES // cube.bands) ** 0.5)
+    with np.errstate(all="ignore"):
+        values = cube.read(_middle(cube.rows, side), _middle(cube.columns, side)).real.astype(float)
+        mean = np.nan_to_num(values.mean(axis=2), posinf=0, neginf=0)
+        across, down = (matrices.along_last_axis(each).smoothness for each in (mean, mean.T))
+    return min(across, down) > matrices.LEAD and abs(across - down) < matrices.LEAD
+
+
+def _guessed_volume(variable: Variable, usual: int, axes: Sequence[int], format: str) -> Cube:
+    """Take the axis of four or more that beats each other one, in a cut that holds them both."""
+    shape = variable.shape
+    long = [axis for axis, size in enumerate(shape) if size >= FEWEST_SLICES]
+    candidates = [axis for axis in long if axis in (axes or long)]
+
+    @cache
+    def cues(*pair: int) -> dict[int, Cues]:
+        third = max(set(range(len(shape))) - set(pair), key=lambda axis: shape[axis])
+        window = tuple(
+            slice(0, size) if axis in (*pair, third) else _middle(size, 1)
+            for axis, size in enumerate(shape)
+        )
+        cut = variable.part(window)
+        return _cues_by_axis(arrange(cut, pair[1], format), cut.shape, pair)
+
+    def beats(axis: int, other: int) -> bool:
+        both = cues(*sorted((axis, other)))
+        return both[axis].beats(both[other])
+
+    cube = arrange(variable, usual, format)
+    for axis in sorted(candidates, key=lambda axis: axis != usual):
+        others = [other for other in candidates if other != axis]
+        if axis == usual and all(beats(axis, other) for other in others):
+            return cube
+        if others and all(beats(axis, other) for other in others):
+            return _turned(variable, axis, "the values look like spectra along it", format)
+    taken = f"took axis {usual} of {shape_text(shape)} as the bands"
+    if usual not in long:
+        return cube.noted(Kind.GUESSED, f"{taken}; {flag('band_axis')} chooses another")
+    unsettled = f"{taken}, but the values do not confirm it; settle it with {flag('band_axis')}"
+    return cube.noted(Kind.UNRELIABLE, unsettled)
+
+
+def _other_matrix_axis(cube: Cube, shape: tuple[int, ...]) -> int | None:
+    """Return the axis of a matrix that is not its band axis, if it clearly should be."""
+    others = [axis for axis, size in enumerate(shape) if size > 1 and axis != cube.band_axis]
+    return others[0] if len(others) == 1 and matrices.looks_transposed(cube) else None
 
 
 def checked(cube: Cube, shape: tuple[int, ...], source: str) -> Cube:
     """Return a cube whose band axis is stated by `source`, marked if the values contradict that."""
-    # As many wavelengths as bands are a second witness.
-    witnessed = cube.wavelengths is not None and shape.count(cube.bands) == 1
-    if witnessed or cube.is_ours or any(note.kind is Kind.UNRELIABLE for note in cube.notes):
+    # A list of wavelengths that fits no other axis confirms it.
+    confirmed = cube.wavelengths is not None and shape.count(cube.bands) == 1
+    if confirmed or cube.is_ours or not is_trusted(cube.notes):
         return cube
+    taken = f"{source} puts the bands on axis {cube.band_axis} of {shape_text(shape)}"
+    rank = sum(size > 1 for size in shape)
+    if rank != 3:
+        other = _other_matrix_axis(cube, shape) if rank == 2 else None
+        return cube if other is None else _doubted(cube, taken, other)
     cues = _cues_by_axis(cube, shape, range(len(shape)))
     own = cues.get(cube.band_axis or 0)
     if better := [axis for axis, other in cues.items() if own and other.beats(own)]:
-        taken = f"{source} puts the bands on axis {cube.band_axis} of {shape_text(shape)}"
         return _doubted(cube, taken, max(better, key=lambda axis: sum(cues[axis])))
     return cube
 
@@ -150,19 +226,44 @@ def _cues_by_axis(cube: Cube, shape: tuple[int, ...], axes: Sequence[int]) -> di
     stored = [axis for axis, size in enumerate(shape) if size > 1 and axis != cube.band_axis]
     stored.append(cube.band_axis or 0)
     long = {axis: at for at, axis in enumerate(stored) if shape[axis] >= FEWEST_SLICES}
-    if cube.bands == 1 or len(stored) < 2 or not long:
+    if cube.bands == 1 or len(stored) != 3 or not long:
         return {}
-    sample = sample_of(cube).squeeze()
+    sample = sample_of(cube)
+    if np.isnan(sample).mean() > 0.5 and (counts := _sparse_counts(cube)) is not None:
+        return {axis: _count_cues(counts, at) for axis, at in long.items() if axis in axes}
     count = min(sample.shape[at] for at in long.values())
     cues = {axis: cues_along(sample, at, count) for axis, at in long.items() if axis in axes}
-    if sample.ndim == 2:
-        # Smoothness takes the place of rank, and counts only where the profile agrees.
-        smooth = {axis: -math.log(roughness(sample, long[axis])) for axis in cues}
-        return {axis: Cues(0, smooth[axis], cues[axis].profile) for axis in cues}
     if len(long) < sample.ndim:
         # A few frames are nearly a matrix, whose fixed pattern can pass for a spectrum.
         return {axis: Cues(0, each.redundancy, each.redundancy) for axis, each in cues.items()}
     return cues
+
+
+def _sparse_counts(cube: Cube) -> np.ndarray | None:
+    """Return the middle of the cube, if it holds photon counts that are mostly zero."""
+    side = max(FEWEST_SLICES, int((READ_VALUES // cube.bands) ** 0.5))
+    rows = _middle(cube.rows, max(side, side * side // cube.columns))
+    columns = _middle(cube.columns, max(side, side * side // cube.rows))
+    values = cube.read(rows, columns)
+    photons = values[values != 0]
+    if cube.dtype.kind == "c" or not 0 < 2 * photons.size < values.size:
+        return None
+    whole = np.isfinite(photons).all() and photons.min() > 0 and (photons == photons.round()).all()
+    return values if whole and np.median(photons) <= FEW_PHOTONS else None
+
+
+def _count_cues(counts: np.ndarray, axis: int) -> Cues:
+    """Judge an axis by its total counts, as single pixels hold too few photons to show a pattern.
+
+    Emission lines make that profile vary far more along the bands than across an image.
+    """
+    others = tuple(other for other in range(3) if other != axis)
+    profile = counts.sum(axis=others, dtype=float)
+    # The Poisson noise of the sums is their mean.
+    variation = max(0, profile.var() - profile.mean()) / profile.mean() ** 2
+    # With this scale, a lead of CLEAR is a ratio of about 3.
+    score = float(np.log(variation + FLAT_PROFILE)) / 8
+    return Cues(0, score, score)
 
 
 def _pairs(size: int, count: int = SLICES) -> np.ndarray:

@@ -11,7 +11,7 @@ from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.limits import MIB, check_shape
 from robustorder_cli.io.raw import STEP_BYTES, RawArray, Slices
-from robustorder_cli.messages import flag
+from robustorder_cli.messages import Kind, flag
 
 # A file's own blocks are split beyond this size: decoding them twice is better than swapping.
 MAX_CHUNK_BYTES = 64 * MIB
@@ -53,6 +53,15 @@ class Variable:
     def values(self) -> np.ndarray:
         return self.get(tuple(slice(0, size) for size in self.shape))
 
+    def part(self, window: Slices) -> Self:
+        """Return the values within one slice per axis as a variable."""
+
+        def get(inner: Slices) -> np.ndarray:
+            pairs = zip(window, inner, strict=True)
+            return self.get(tuple(slice(a.start + b.start, a.start + b.stop) for a, b in pairs))
+
+        return replace(self, shape=tuple(each.stop - each.start for each in window), get=get)
+
     def reversed(self) -> Self:
         """Return the array as a column-major program, such as MATLAB, sees it."""
         return replace(
@@ -84,11 +93,6 @@ def check_rank(shape: tuple[int, ...]) -> None:
             f"the array has {len(shape)} axes, so it is no cube; "
             "give rows × columns × bands, or pixels × bands"
         )
-    if sum(size != 1 for size in shape) > 3:
-        raise InputError(
-            f"the array is {shape_text(shape)}, but a cube has three axes; "
-            "save each date or scene as a cube of its own"
-        )
 
 
 def arrange(variable: Variable, band_axis: int | None, format: str) -> Cube:
@@ -98,10 +102,7 @@ def arrange(variable: Variable, band_axis: int | None, format: str) -> Cube:
     while len(spatial) > 2:
         single = next((axis for axis in spatial if shape[axis] == 1), None)
         if single is None:
-            raise InputError(
-                f"axis {band_axis} of {shape_text(shape)} cannot hold the bands; "
-                f"name another with {flag('band_axis')}"
-            )
+            return _volume(variable, spatial, band_axis, format)
         spatial.remove(single)
     rows, columns = shape[spatial[0]], shape[spatial[1]] if len(spatial) == 2 else 1
     bands = 1 if band_axis is None else shape[band_axis]
@@ -129,6 +130,55 @@ def arrange(variable: Variable, band_axis: int | None, format: str) -> Cube:
         chunk=chunk,
         format=format,
         band_axis=band_axis,
+    )
+
+
+def _volume(variable: Variable, spatial: list[int], band_axis: int | None, format: str) -> Cube:
+    """Return all the voxels as one image, in which the slices follow each other downwards."""
+    shape = variable.shape
+    if band_axis is None or shape[band_axis] == 1:
+        raise InputError(
+            f"axis {band_axis} of {shape_text(shape)} cannot hold the bands; "
+            f"name another with {flag('band_axis')}"
+        )
+    # A slice spans the two longest axes, so that most neighbours in the image are real ones.
+    down, across = sorted(sorted(spatial, key=lambda axis: shape[axis])[-2:])
+    outer = [axis for axis in spatial if axis not in (down, across)]
+    counts, height = tuple(shape[axis] for axis in outer), shape[down]
+    rows, columns, bands = math.prod(counts) * height, shape[across], shape[band_axis]
+    check_shape(rows, columns, bands)
+    order = [down, across, band_axis]
+    order += [axis for axis in range(len(shape)) if axis not in order]
+
+    def part(index: int, row_part: slice, column_part: slice) -> np.ndarray:
+        window = [slice(0, size) for size in shape]
+        for axis, at in zip(outer, np.unravel_index(index, counts), strict=True):
+            window[axis] = slice(int(at), int(at) + 1)
+        top = index * height
+        window[down] = slice(max(0, row_part.start - top), min(height, row_part.stop - top))
+        window[across] = column_part
+        values = variable.get(tuple(window)).transpose(order)
+        return values.reshape(values.shape[:3])
+
+    def read(row_part: slice, column_part: slice) -> np.ndarray:
+        indices = range(row_part.start // height, -(-row_part.stop // height))
+        parts = [part(index, row_part, column_part) for index in indices]
+        nothing = np.empty((0, len(range(columns)[column_part]), bands), variable.dtype)
+        return np.concatenate([nothing, *parts])
+
+    cube = Cube(
+        rows=rows,
+        columns=columns,
+        bands=bands,
+        dtype=variable.dtype,
+        read=read,
+        format=format,
+        band_axis=band_axis,
+    )
+    return cube.noted(
+        Kind.CORRECTED,
+        f"joined {shape_text(counts)} slices of {height} × {columns} pixels "
+        f"into one image of {rows} × {columns}, each below the last",
     )
 
 

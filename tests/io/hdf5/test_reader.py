@@ -158,7 +158,6 @@ def test_other_files_are_not_followed(path, kind):
     ("name", "shape", "options", "words"),
     [
         ("v", (10**5, 10**5, 200), {"chunks": (9, 9, 9)}, "claims"),
-        ("v", (3, 4, 5, 6), {}, "three axes"),
         ("v", (4, 5, 6), {"compression": 32015, "allow_unknown_filter": True}, "filter 32015"),
         ("a/" * 40 + "v", (4, 5, 6), {}, "nest deeper"),
     ],

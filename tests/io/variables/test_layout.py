@@ -19,12 +19,14 @@ from tests.io.helpers import (
     envi_text,
     has_note,
     load,
+    random_values,
     save_envi,
     save_hdf5,
     save_lan,
     save_pages,
     save_tiff,
     scene,
+    whole,
 )
 
 
@@ -87,11 +89,57 @@ def test_unusual_cubes_are_neither_turned_nor_doubted(tmp_path, values):
         assert not doubts(assert_holds(path, values))
 
 
-def test_a_matrix_of_fewer_spectra_than_bands_is_doubted(tmp_path):
+@pytest.mark.parametrize("count", [5, 9, 64])
+def test_a_matrix_of_fewer_spectra_than_bands(tmp_path, count):
+    spectra = np.random.default_rng(0).permutation(scene(8, 8, 200).reshape(64, 200))[:count]
+    assert not doubts(assert_holds(saved(tmp_path, spectra), spectra[:, None]))
+    by_column, _ = load(saved(tmp_path, spectra.T))
+    # A few columns could also be the bands of many pixels.
+    assert by_column.bands == 200 or (count < 30 and "--band-axis 0" in doubts(by_column))
+
+
+def test_an_array_keeps_its_bands_last_and_is_marked_if_that_looks_wrong(tmp_path):
     spectra = np.random.default_rng(0).permutation(scene(8, 8, 200).reshape(64, 200))
-    assert "--band-axis 1" in doubts(load(saved(tmp_path, spectra))[0])
-    assert not estimate(spectra.T).reliable
+    assert array_cube(spectra).notes == ()
+    cube = array_cube(spectra.T)
+    assert cube.bands == 64 and "--band-axis 0" in doubts(cube)
     assert estimate(saved(tmp_path, spectra.T), wavelengths=np.arange(400, 600)).order == 4
+
+
+def test_a_wide_matrix_whose_values_show_nothing_is_marked(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(40, 200))
+    assert "--band-axis 1 or --band-axis 0" in doubts(load(saved(tmp_path, noise))[0])
+
+
+def test_the_sensors_of_a_complex_matrix_are_its_shorter_axis(tmp_path):
+    snapshots = random_values((500, 3), "c8")
+    for stored in (snapshots, snapshots.T):
+        assert not doubts(assert_holds(saved(tmp_path, stored), snapshots[:, None]))
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_sparse_counts_show_their_band_axis(tmp_path, axis):
+    lines = 0.002 + 0.3 * np.exp(-(((np.arange(200) % 70 - 30) / 2) ** 2))
+    counts = np.random.default_rng(0).poisson(lines, (40, 48, 200)).astype("u2")
+    assert not doubts(assert_holds(saved(tmp_path, np.moveaxis(counts, 2, axis)), counts))
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("axes", [(0, 1, 2, 3), (1, 2, 0, 3), (3, 0, 1, 2), (0, 3, 1, 2)])
+def test_a_volume_is_one_image_of_its_slices(tmp_path, axes, order):
+    stored = np.asarray(SCENE.reshape(3, 12, 28, 40).transpose(axes), order=order)
+    with open_cube(saved(tmp_path, stored)) as cube:
+        np.testing.assert_array_equal(whole(cube), SCENE)
+        np.testing.assert_array_equal(cube.read(slice(7, 30), slice(3, 9)), SCENE[7:30, 3:9])
+    assert has_note(cube, "joined 3 slices of 12 × 28") and not doubts(cube)
+
+
+def test_real_lists_and_maps_have_their_bands_last(data_dir):
+    for path in (data_dir / "known").glob("*.npz"):
+        with np.load(path) as stored:
+            if "cube" in stored:
+                cube, _ = load(path)
+                assert (cube.bands, doubts(cube)) == (stored["cube"].shape[-1], ""), path
 
 
 def test_a_page_for_each_row(tmp_path):
