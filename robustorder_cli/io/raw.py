@@ -28,8 +28,12 @@ PLAUSIBLE_EXPONENT = 15
 SWAPPED = "the values look byte-swapped"
 
 
+class CutShortError(InputError):
+    """A file lacks values. Other libraries may read zeros in their place."""
+
+
 def cut_short(missing: int, what: str = "the file") -> InputError:
-    return InputError(
+    return CutShortError(
         f"{what} holds {missing:,} bytes fewer than its header describes; "
         "it is cut short or the header is wrong, so copy or download it again"
     )

@@ -3,7 +3,7 @@ import pytest
 
 from robustorder_cli.errors import InputError
 from robustorder_cli.io import npy
-from robustorder_cli.io.objects import array_cube
+from robustorder_cli.io.foreign.arrays import array_cube
 from robustorder_cli.io.reading import open_cube
 from tests.io.helpers import BANDS, CUBE, ROWS, WAVELENGTHS, assert_holds, has_note, whole
 

@@ -1,5 +1,7 @@
 """Each library's object gives what its file gives."""
 
+import sys
+
 import h5py
 import numpy as np
 import pytest
@@ -7,14 +9,40 @@ import rasterio
 import spectral
 from rasterio.vrt import WarpedVRT
 
-from robustorder_cli import InputError, OptionError, OutputError, estimate, inspect, plot, reduce
+from robustorder_cli import (
+    InputError,
+    OptionError,
+    OutputError,
+    estimate,
+    inspect,
+    materials,
+    plot,
+    reduce,
+)
+from robustorder_cli.io.cube import ReadOptions
+from robustorder_cli.io.objects import object_cube
 from robustorder_cli.preprocess import windows
-from tests.io.helpers import CENTRES, PLACE, SCENE, braces, save_envi, save_hdf5, save_tiff
+from tests.io.helpers import (
+    CENTRES,
+    PLACE,
+    SCENE,
+    braces,
+    has_note,
+    save_envi,
+    save_hdf5,
+    save_tiff,
+)
+from tests.io.labels.test_pds import save_image
 
 dask = pytest.importorskip("dask.array")
 rioxarray = pytest.importorskip("rioxarray")
 xarray = pytest.importorskip("xarray")
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::rasterio.errors.NotGeoreferencedWarning", "ignore:Scales differ"
+)
+
+GAINS = np.linspace(1e-4, 2e-4, 40)
 GOOD = np.arange(40) % 9 != 4
 FILLED = np.where(np.arange(36)[:, None, None] < 3, -9999, SCENE).astype("i2")
 
@@ -29,7 +57,7 @@ def envi(tmp_path):
 @pytest.fixture
 def tiff(tmp_path):
     with rasterio.open(save_tiff(tmp_path / "x.tif", FILLED, nodata=-9999, **PLACE), "r+") as file:
-        file.scales = np.linspace(1e-4, 2e-4, 40)
+        file.scales = GAINS
         for band, centre in enumerate(CENTRES, 1):
             file.update_tags(band, wavelength=centre, wavelength_units="nm", bbl=GOOD[band - 1] * 1)
     return tmp_path / "x.tif"
@@ -64,6 +92,7 @@ OPENERS = {
     "rioxarray, masked": ("tiff", lambda path: rioxarray.open_rasterio(path, masked=True)),
     "rioxarray, scaled": ("tiff", lambda path: rioxarray.open_rasterio(path, mask_and_scale=True)),
     "rioxarray, Dask": ("tiff", lambda path: rioxarray.open_rasterio(path, chunks={"y": 10})),
+    "rioxarray, Dataset": ("tiff", lambda x: rioxarray.open_rasterio(x, band_as_variable=True)),
     "xarray": ("netcdf", xarray.open_dataarray),
     "xarray, packed": ("netcdf", lambda path: xarray.open_dataarray(path, mask_and_scale=False)),
     "xarray, Dataset": ("netcdf", xarray.open_dataset),
@@ -73,8 +102,6 @@ OPENERS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
-@pytest.mark.filterwarnings("ignore:Scales differ")
 @pytest.mark.parametrize("name", OPENERS)
 def test_an_object_gives_what_its_file_gives(request, name):
     kind, opener = OPENERS[name]
@@ -107,16 +134,154 @@ def test_a_selection_in_rioxarray_keeps_its_own_bands_and_place(tiff):
     assert found["georeference"]["transform"][5] == 4e6 - 150
 
 
-def test_no_output_replaces_an_objects_file(envi, tiff, hdf5):
-    for item, out in (
-        (spectral.open_image(envi), envi),
-        (spectral.open_image(envi).load(), envi),
-        (rasterio.open(tiff), tiff),
-        (rioxarray.open_rasterio(tiff), tiff),
-        (h5py.File(hdf5)["a/rho"], hdf5),
-    ):
+def chunked(path, **more):
+    return rioxarray.open_rasterio(path, chunks=True, **more)
+
+
+DERIVED = {
+    "warped": ("tiff", lambda path: WarpedVRT(rasterio.open(path), crs="EPSG:32611")),
+    "URI": ("tiff", lambda path: rasterio.open(path.as_uri())),
+    "subdataset": ("tiff", lambda path: rasterio.open(f"GTIFF_DIR:1:{path}")),
+    "converted": ("tiff", lambda path: chunked(path).astype("f4")),
+    "without a lock": ("tiff", lambda path: chunked(path, lock=False) + 1),
+    "as Dask": ("tiff", lambda path: chunked(path).data),
+    "as a Dataset": ("tiff", lambda path: rioxarray.open_rasterio(path).to_dataset(name="a")),
+    "renamed": ("hdf5", lambda path: xarray.DataArray(dask.from_array(h5py.File(path)["a/rho"]))),
+    "a view of a map": ("envi", lambda x: np.asarray(spectral.open_image(x).open_memmap())[4:]),
+}
+
+
+@pytest.mark.parametrize("name", [name for name in OPENERS | DERIVED if name[:6] != "xarray"])
+def test_no_output_replaces_an_objects_file(request, name):
+    kind, opener = (OPENERS | DERIVED)[name]
+    path = request.getfixturevalue(kind)
+    with pytest.raises(OutputError, match="input"):
+        reduce(opener(path), path, overwrite=True)
+
+
+def test_no_output_replaces_a_librarys_file(tmp_path):
+    spectral.envi.SpectralLibrary(SCENE.reshape(-1, 40), {}).save(str(tmp_path / "x"))
+    with pytest.raises(OutputError, match="input"):
+        materials(spectral.open_image(tmp_path / "x.hdr"), tmp_path / "x.sli", overwrite=True)
+
+
+def opened(item):
+    """Return the object's cube, and its values after gain and offset."""
+    with object_cube(item, ReadOptions()) as cube:
+        values = cube.read(slice(0, cube.rows), slice(0, cube.columns))
+        return cube, values * (1 if cube.gain is None else cube.gain)
+
+
+@pytest.mark.parametrize("name", ["rasterio", "rioxarray", "rasterio, ENVI", "spectral", "h5py"])
+def test_an_object_stays_itself_in_another_directory(request, monkeypatch, tmp_path, name):
+    kind, opener = OPENERS[name]
+    path = request.getfixturevalue(kind)
+    (other := tmp_path / "other").mkdir()
+    for save, target in ((save_tiff, other / "x.tif"), (save_envi, other)):
+        save(target, SCENE[::-1] // 2)
+    monkeypatch.chdir(tmp_path)
+    item = opener(path.relative_to(tmp_path))
+    wanted = opened(item)[1]
+    monkeypatch.chdir(other)
+    cube, values = opened(item)
+    np.testing.assert_array_equal(values[5:], wanted[5:])
+    if sys.platform == "linux":
+        assert cube.bad_bands.tolist() == (~GOOD).tolist()
         with pytest.raises(OutputError, match="input"):
-            reduce(item, out, overwrite=True)
+            reduce(item, path, overwrite=True)
+
+
+def test_a_dataset_outlives_its_file(tiff):
+    with rasterio.open(tiff) as dataset:
+        save_tiff(tiff.with_name("new.tif"), SCENE[::-1] // 2).replace(tiff)
+        np.testing.assert_allclose(opened(dataset)[1], FILLED * GAINS)
+
+
+def test_a_spectral_image_keeps_the_header_that_it_was_opened_with(tmp_path):
+    header = save_envi(tmp_path, SCENE)
+    more = braces("bbl", GOOD.astype(int)) + "reflectance scale factor = 100\n"
+    # `spectral` takes this spelling for BSQ.
+    (tmp_path / "mine.hdr").write_text(header.read_text().replace("= bil", "= Bil") + more)
+    cube, values = opened(spectral.envi.open(tmp_path / "mine.hdr", tmp_path / "x.img"))
+    np.testing.assert_allclose(values, SCENE / 100)
+    assert cube.bad_bands.tolist() == (~GOOD).tolist()
+
+
+SHUFFLED = np.random.default_rng(0).permutation(40)
+CHANGES = {
+    "reversed": lambda array: array,
+    "renumbered": lambda array: array.assign_coords(band=np.arange(1, array.sizes["band"] + 1)),
+    "unlabelled": lambda array: array.drop_vars("band"),
+    "cropped": lambda array: array[:, 30:4:-2, 3:],
+    "turned": lambda array: array.transpose("x", "band", "y"),
+    "converted": lambda array: array.chunk().astype("f4"),
+    "masked": lambda array: array.chunk().where(array.x > array.x[4]),
+    "rescaled": lambda array: array.chunk() * GAINS[array.band - 1, None, None],
+}
+
+
+@pytest.mark.parametrize("bands", [np.arange(40)[::-1], SHUFFLED, SHUFFLED[:25]])
+@pytest.mark.parametrize("change", CHANGES)
+def test_the_files_lists_follow_the_values(tiff, change, bands):
+    cube, values = opened(CHANGES[change](rioxarray.open_rasterio(tiff)[bands]))
+    np.testing.assert_allclose(cube.wavelengths, CENTRES[bands])
+    assert cube.bad_bands.tolist() == (~GOOD[bands]).tolist()
+    assert np.isclose(values, (SCENE * GAINS)[10, 10, bands]).all(axis=2).any()
+
+
+def test_lists_in_the_attributes_do_not_follow_a_sort(netcdf):
+    array = xarray.open_dataarray(netcdf).sortby("wavelength", ascending=False)
+    assert opened(array)[0].bad_bands.tolist() == (~GOOD[::-1]).tolist()
+    detached = xarray.DataArray(array.values, array.coords, attrs={"bbl": GOOD * 1})
+    cube = opened(detached)[0]
+    assert cube.bad_bands is None
+    assert has_note(cube, "left out the bad bands in the attributes")
+
+
+def test_a_crop_without_coordinates_is_found_in_its_file(hdf5):
+    whole = xarray.DataArray(dask.from_array(h5py.File(hdf5)["a/rho"]), dims=("y", "band", "x"))
+    np.testing.assert_allclose(opened(whole[9:30, :, 5:])[0].wavelengths, CENTRES)
+    cube = opened(whole[9:30, ::-1, 5:] ** 0.5)[0]
+    assert (cube.wavelengths, cube.bad_bands) == (None, None)
+    assert has_note(cube, "left out the wavelengths and bad bands of x.h5")
+
+
+def test_per_band_scales_need_no_file(tiff):
+    array = rioxarray.open_rasterio(tiff).astype("f4")
+    for item, bands in ((array[SHUFFLED], SHUFFLED), (array.assign_coords(band=CENTRES), ...)):
+        np.testing.assert_allclose(opened(item)[0].gain, GAINS[bands])
+    cube = opened(array[5:].assign_coords(band=CENTRES[5:]))[0]
+    assert cube.gain is None
+    assert has_note(cube, "`scales`")
+
+
+@pytest.mark.parametrize("chunks", [None, True])
+def test_values_that_were_scaled_by_hand_are_not_scaled_again(tmp_path, chunks):
+    with rasterio.open(save_tiff(tmp_path / "x.tif", FILLED, nodata=-9999), "r+") as file:
+        file.scales = [1e-4] * 40
+    array = rioxarray.open_rasterio(tmp_path / "x.tif", chunks=chunks)
+    scaled = (array * array.scale_factor).assign_attrs(array.attrs)
+    cube, values = opened(scaled)
+    np.testing.assert_allclose(values, FILLED * 1e-4)
+    assert has_note(cube, "left out the scale")
+    assert estimate(scaled).pixels == 33 * 28
+
+
+@pytest.mark.parametrize("options", [{}, {"masked": True}, {"mask_and_scale": True}])
+def test_a_scale_that_gdal_does_not_know_applies(envi, options):
+    array = rioxarray.open_rasterio(envi.with_suffix(".img"), **options)
+    np.testing.assert_allclose(opened(array)[1][3:], SCENE[3:] / 1e4, rtol=1e-6)
+
+
+def test_what_gdal_misreads_is_not_believed(tmp_path):
+    label = save_image(tmp_path, "bip")
+    np.testing.assert_array_equal(opened(rasterio.open(label))[1], SCENE)
+    assert not estimate(rioxarray.open_rasterio(label)).reliable
+    (folder := tmp_path / "short").mkdir()
+    data = save_envi(folder, SCENE).with_suffix(".img")
+    data.write_bytes(data.read_bytes()[:-2000])
+    with pytest.raises(InputError, match="cut short"):
+        estimate(rasterio.open(data))
 
 
 def test_axes_are_numbered_as_the_object_numbers_them(envi):

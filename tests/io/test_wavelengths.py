@@ -1,6 +1,6 @@
 import pytest
 
-from robustorder_cli.io.objects import array_cube
+from robustorder_cli.io.foreign.arrays import array_cube
 from robustorder_cli.io.wavelengths import with_wavelengths
 from tests.io.helpers import CUBE, WAVELENGTHS
 

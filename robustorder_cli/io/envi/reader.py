@@ -35,7 +35,10 @@ from robustorder_cli.messages import Kind, Note
 
 def open_envi(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     """Open a pair, from either of its files."""
-    header, data = pair_of(path)
+    return envi_cube(*pair_of(path), options, stack)
+
+
+def envi_cube(header: EnviHeader, data: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     if "classification" in header.word("file type") and not options.mask:
         raise NotACubeError("this is a map of classes, not a cube; give the image it labels")
     check_shape(*header.shape)

@@ -10,7 +10,7 @@ from robustorder_cli.io.envi.metadata import with_header_beside
 from robustorder_cli.io.envi.pairs import recognise
 from robustorder_cli.io.gdal.dataset import dataset_cube
 from robustorder_cli.io.gdal.environment import gdal, open_raster
-from robustorder_cli.io.gdal.sources import Sources
+from robustorder_cli.io.gdal.sources import CheckedFiles
 from robustorder_cli.io.labels.reader import LABEL_READERS, labelled_cube
 from robustorder_cli.io.limits import check_expansion
 from robustorder_cli.io.variables.layout import oriented
@@ -19,7 +19,7 @@ from robustorder_cli.io.variables.variable import blanked
 
 def open_gdal(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     found, start = recognise(path.absolute())
-    sources = Sources(stack)
+    sources = CheckedFiles(stack)
     with gdal():
         if found.driver in LABEL_READERS:
             cube = labelled_cube(LABEL_READERS[found.driver](start), found.name, options, stack)

@@ -63,7 +63,7 @@ class Checked(NamedTuple):
     lost_overviews: bool = False
 
 
-class Sources:
+class CheckedFiles:
     """The files of one raster. What stands in for them lasts as long as `stack`."""
 
     def __init__(self, stack: ExitStack) -> None:

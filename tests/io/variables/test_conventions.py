@@ -4,7 +4,7 @@ import pytest
 import rasterio.shutil
 
 from robustorder_cli.errors import InputError, NotACubeError
-from robustorder_cli.io.objects import array_cube
+from robustorder_cli.io.foreign.arrays import array_cube
 from robustorder_cli.io.reading import open_cube
 from tests.io.helpers import (
     BANDS,

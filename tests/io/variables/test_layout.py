@@ -8,7 +8,7 @@ from scipy.ndimage import zoom
 
 from robustorder_cli import estimate, simulate
 from robustorder_cli.errors import InputError
-from robustorder_cli.io.objects import array_cube
+from robustorder_cli.io.foreign.arrays import array_cube
 from robustorder_cli.io.reading import open_cube
 from robustorder_cli.io.variables import layout
 from tests.io.helpers import (
