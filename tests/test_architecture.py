@@ -113,11 +113,23 @@ def test_an_estimate_imports_only_its_formats_library(tmp_path, name, libraries)
     assert loaded_by("estimate", path, "--method", "all") == {"numpy", *libraries}
 
 
+def decorators(function):
+    return " ".join(map(ast.unparse, function.decorator_list))
+
+
 def test_every_public_name_loads_and_is_documented():
     manual = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     for name in robustorder_cli.__all__:
-        assert inspect.getdoc(getattr(robustorder_cli, name))
-        assert f"`{name}" in manual
+        item = getattr(robustorder_cli, name)
+        assert re.search(rf"`{name}[`(]", manual), name
+        if callable(item):
+            # From the source: a class inherits a docstring, and a dataclass makes one up.
+            definition = ast.parse(inspect.getsource(item)).body[0]
+            methods = [node for node in definition.body if isinstance(node, ast.FunctionDef)]
+            # A property is described with the attributes.
+            public = [x for x in methods if x.name[0] != "_" and "property" not in decorators(x)]
+            for node in (definition, *(public if isinstance(item, type) else ())):
+                assert ast.get_docstring(node), f"{name}: {node.name}"
 
 
 def test_the_library_prints_nothing(capfd):
