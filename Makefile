@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Passed on to pytest or to a benchmark, as in `make accuracy ARGS="--cubes 5"`.
 ARGS ?=
 
-.PHONY: demo test lint paper accuracy bench reduction
+.PHONY: demo test lint paper accuracy materials bench reduction
 
 demo: $(VENV)/.base
 	$(BIN)/robustorder estimate sample_data/Indian_pines_corrected.mat \
@@ -25,6 +25,9 @@ paper: $(VENV)/.base
 
 accuracy: $(VENV)/.base
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
+materials: $(VENV)/.base
+	$(BIN)/python -m benchmarks.materials $(ARGS)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)

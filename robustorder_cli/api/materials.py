@@ -1,28 +1,35 @@
-"""The materials of a scene: their number, their spectra and their abundances."""
+"""The materials of a scene: their number, their spectra, their names and their fractions."""
 
+import math
 import os
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from robustorder_cli.api.analysis import Analysis
-from robustorder_cli.api.applying import Change, Reading, applied, fitted_bands
-from robustorder_cli.api.model_file import FittedBands
+from robustorder_cli.api.applying import Reading, applied, fitted_bands
+from robustorder_cli.api.matching import LibraryMatch, aligned, nearest_names
 from robustorder_cli.api.opening import naming, opened, protected_files, title_of
-from robustorder_cli.core.materials.nnls import nnls
+from robustorder_cli.core.blocks import Blocks
+from robustorder_cli.core.materials.directions import Directions, basis_in_all_bands
+from robustorder_cli.core.materials.endmembers import unmixed
+from robustorder_cli.core.materials.mixing import MixingModel, as_fractions, reconstruction_error
 from robustorder_cli.core.materials.search import MOST_MATERIALS, search_materials
+from robustorder_cli.core.materials.spectra import typical_spectra
 from robustorder_cli.core.methods.running import guarded
 from robustorder_cli.errors import InputError, OptionError
-from robustorder_cli.io.atomic import check_target
-from robustorder_cli.io.writing import check_output, output_files, write_cube
-from robustorder_cli.messages import counted, is_trusted
+from robustorder_cli.io.atomic import Outputs
+from robustorder_cli.io.library import Library, read_library
+from robustorder_cli.io.model_file import FittedBands
+from robustorder_cli.io.writing import plan_cube, stage_cube
+from robustorder_cli.messages import counted, flag, is_trusted
 from robustorder_cli.options.declaration import whole
-from robustorder_cli.options.request import PathLike, Request, Source
+from robustorder_cli.options.request import PathLike, Progress, Request, Source
+from robustorder_cli.preprocess.calibration import Calibration
+from robustorder_cli.preprocess.prepare import Samples
 from robustorder_cli.report import figures, spectra_files
 from robustorder_cli.report.text import note_texts
 
@@ -34,29 +41,39 @@ class Materials:
     """What `materials` returns.
 
     Attributes:
-        order: the number of materials: the count, or the number that was asked for.
-        order_range: the least and the greatest plausible count.
-        reliable: False if the count may be off by two or more. A note then says why.
-        spectra: order × bands used, in the cube's units; the commonest material first.
+        order: the number of materials: the likeliest count, or the number that was asked for.
+        probabilities: the chance of each count, from 1 up.
+        order_range: the least and the greatest of the counts that hold 85 % of the probability.
+        reliable: False if the count may well be off by two or more. A note then says why.
+        spectra: order × bands, in the cube's units; the commonest material first. They have every
+            band that passed the screening, and are averaged only if `bin` was given.
+        mean_fractions: each material's fraction, averaged over a sample of the pixels.
+        reconstruction_error: what mixtures of the spectra leave of that sample, noise included,
+            as a share of its norm. None if there is no material.
+        matches: with a `library`, each material's nearest `name` and its `angle`, in degrees.
         angles: item k − 1 is the worst angle, in degrees, by which mixtures of the best k
             spectra miss any part of the scene.
-        band_numbers: each used band's number in the cube, from 1; the first of each bin.
-        wavelengths: of the bands used, if the file has them.
+        band_numbers: the number in the cube, from 1, of each band of `spectra`; a bin's first.
+        wavelengths: of those bands, if the file has them.
         files: the files written.
         notes: whatever was dropped or guessed, and any caution about the count.
     """
 
     order: int
+    probabilities: np.ndarray = field(repr=False)
     order_range: tuple[int, int]
     reliable: bool
     spectra: np.ndarray = field(repr=False)
+    mean_fractions: np.ndarray = field(repr=False)
+    reconstruction_error: float | None = field(default=None, repr=False)
+    matches: tuple[LibraryMatch, ...] = ()
     angles: np.ndarray = field(repr=False)
     band_numbers: np.ndarray = field(repr=False)
     wavelengths: np.ndarray | None = field(repr=False)
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...]
     _bands: FittedBands = field(repr=False)
-    _unmix: Change = field(repr=False)
+    _mixing: MixingModel | None = field(default=None, repr=False)
 
     @property
     def _verdict(self) -> str:
@@ -66,15 +83,28 @@ class Materials:
         text += f" (the data support {counts})" * (not low == high == self.order)
         return text if self.reliable else f"{text}; unreliable"
 
+    def fractions(self, cube: Source, **options: Any) -> np.ndarray:
+        """Return each pixel's share of each material, last. A pixel's shares sum to one.
+
+        They are the amounts of the spectra, each scaled to a maximum of 1, over their sum. A pixel
+        with no data, or with none of any material, has NaN. The cube and the options are as for
+        `Projection.transform`.
+        """
+        return applied(cube, self._bands, self._model.fractions, self.spectra, options)
+
     def abundances(self, cube: Source, **options: Any) -> np.ndarray:
         """Return each pixel's amount of each material, last, by non-negative least squares.
 
-        A pixel is about `abundances @ spectra`, so their sum is its brightness, near 1; divide by
-        it for fractions. The cube and the options are as for `Projection.transform`.
+        A pixel is about `abundances @ spectra`, so their sum is its brightness, near 1. The cube
+        and the options are as for `Projection.transform`.
         """
-        if not self.order:
+        return applied(cube, self._bands, self._model.abundances, self.spectra, options)
+
+    @property
+    def _model(self) -> MixingModel:
+        if self._mixing is None:
             raise InputError(ONLY_NOISE)
-        return applied(cube, self._bands, self._unmix, self.spectra, options)
+        return self._mixing
 
 
 def materials(
@@ -82,94 +112,166 @@ def materials(
     out: PathLike | Iterable[PathLike] | None = None,
     *,
     order: int | None = None,
+    fractions: PathLike | None = None,
     abundances: PathLike | None = None,
+    library: PathLike | None = None,
     overwrite: bool = False,
     **options: Any,
 ) -> Materials:
-    """Find the distinct spectra that the scene is mixed from.
+    """Find the distinct spectra, or endmembers, that the scene is mixed from.
 
     Args:
         out: one file or several: the spectra (.csv, .sli), or a figure (.png, .svg, .pdf).
         order: how many materials to take, in place of the count.
-        abundances: an ENVI, GeoTIFF, HDF5, MAT or .npy file to stream the abundances to.
+        fractions: an ENVI, GeoTIFF, HDF5, MAT or .npy file to stream the fractions to.
+        abundances: the same for the abundances.
+        library: an ENVI spectral library, or a text table of named spectra, to name them from.
         **options: as for `estimate`. `min_angle` is the least angle that makes a material distinct.
 
     >>> from robustorder_cli import materials, simulate
     >>> cube = simulate(sources=4, bands=100, snr=40).cube
     >>> found = materials(cube)
-    >>> found.order, found.spectra.shape, found.abundances(cube).shape
+    >>> found.order, found.spectra.shape, found.fractions(cube).shape
     (4, (4, 100), (64, 64, 4))
     """
     request = Request.of(options)
     order = None if order is None else whole(1, MOST_MATERIALS)(order, "order")
     paths = list(map(Path, [out] if isinstance(out, str | os.PathLike) else out or ()))
+    rasters = [path for path in (fractions, abundances) if path is not None]
+    known = None if library is None else _library(library)
     with naming(cube), opened(cube, request) as source:
-        protect = protected_files(request, source.files)
-        _check_outputs(paths, abundances, overwrite, protect)
+        protect = protected_files(request, (*source.files, *(known.files if known else ())))
+        outputs = Outputs(overwrite=overwrite, protect=protect)
+        for path in paths:
+            if figures.is_picture(path):
+                outputs.plan(path)
+            else:
+                spectra_files.plan(outputs, path)
+        for raster in rasters:
+            plan_cube(outputs, raster)
+
         analysis = Analysis.of(source, request, ["materials"])
-        found, progress = _found(analysis, order), request.caller.progress
-        if not found.order and (paths or abundances):
+        calibration = analysis.samples.calibration
+        if request.selection.bin is None:
+            calibration = Calibration.binned(source, calibration.bands, 1)
+        found = _found(analysis, order, calibration, known)
+        if not found.order and (paths or rasters):
             raise InputError(ONLY_NOISE)
-        reading, files = Reading.of(analysis.samples), list[Path]()
-        spectra, calibration = found.spectra, reading.calibration
+
+        reading, progress = Reading.of(analysis.samples), request.caller.progress
         names = [f"material {number + 1}" for number in range(found.order)]
         blank = np.full(found.order, np.nan, reading.dtype(found.spectra))
-        for path in paths:
-            if not figures.is_picture(path):
-                files += spectra_files.write(path, spectra, names, calibration, overwrite, protect)
-                continue
-            from robustorder_cli.report.materials_figure import materials_figure
-
-            maps = reading.thinned(found._unmix, blank, progress) if source.is_image else None
-            ladder, title = (found.angles, found.order_range), f"{title_of(cube)}: {found._verdict}"
-            figure = materials_figure(spectra, *ladder, calibration, maps, title)
-            files += figures.save(figure, path, overwrite, protect)
-        if abundances is not None:
+        with outputs:
+            for path in paths:
+                if figures.is_picture(path):
+                    title = f"{title_of(cube)}: {found._verdict}"
+                    figure = _figure(found, title, calibration, reading, progress)
+                    figures.stage(outputs, path, figure)
+                else:
+                    spectra_files.stage(outputs, path, found.spectra, names, calibration)
             header = reading.header(names, blank.dtype, found.order)
-            strips = reading.strips(found._unmix, blank, progress)
-            files += write_cube(abundances, header, strips, overwrite=overwrite, protect=protect)
-    return replace(found, files=tuple(files))
+            if fractions is not None:
+                strips = reading.strips(found._model.fractions, blank, progress)
+                stage_cube(outputs, fractions, replace(header, fill=(math.nan,)), strips)
+            if abundances is not None:
+                strips = reading.strips(found._model.abundances, blank, progress)
+                stage_cube(outputs, abundances, header, strips)
+    return replace(found, files=outputs.files)
 
 
-def _check_outputs(
-    paths: list[Path], abundances: PathLike | None, overwrite: bool, protect: tuple[PathLike, ...]
-) -> None:
-    files = [
-        file
-        for path in paths
-        for file in ((path,) if figures.is_picture(path) else spectra_files.files_of(path))
-    ]
-    for file in files:
-        check_target(file, overwrite=overwrite, protect=protect)
-    if abundances is not None:
-        check_output(abundances, overwrite=overwrite, protect=protect)
-        files += output_files(Path(abundances))
-    for name, uses in Counter(map(os.path.realpath, files)).items():
-        if uses > 1:
-            raise OptionError(f"two outputs need the file {Path(name).name}; rename one of them")
+def _library(path: PathLike) -> Library:
+    if not isinstance(path, str | os.PathLike):
+        raise OptionError(f"{flag('library')} takes the name of a file, not {type(path).__name__}")
+    with naming(path):
+        return read_library(Path(path))
 
 
-def _found(analysis: Analysis, order: int | None) -> Materials:
-    samples, calibration = analysis.samples, analysis.samples.calibration
+def _found(
+    analysis: Analysis, order: int | None, calibration: Calibration, library: Library | None
+) -> Materials:
+    """`calibration` has the bands that the spectra are wanted in."""
+    samples, in_terminal = analysis.samples, analysis.request.caller.in_terminal
+    # A library that does not fit is refused before the costly part.
+    library, library_notes = aligned(library, calibration) if library else (None, ())
     with guarded():
         search = search_materials(analysis.statistics, order or 0)
-        order = order or search.cut.order
-        spectra = search.spectra(order) if order else np.empty((0, samples.blocks.bands))
-    weights = search.directions.weights if search.directions else 1.0
-    notes = samples.notes + search.notes
-    return Materials(
-        order=order,
-        order_range=search.cut.order_range,
+    notes = (*samples.notes, *search.notes, *library_notes)
+    found = Materials(
+        order=order or search.order,
+        probabilities=search.probabilities,
+        order_range=search.order_range,
         reliable=is_trusted(notes),
-        spectra=spectra,
-        angles=search.cut.angles,
+        spectra=np.empty((0, len(calibration.kept))),
+        mean_fractions=np.empty(0),
+        angles=search.worst_angles,
         band_numbers=calibration.band_numbers,
         wavelengths=calibration.wavelengths,
-        notes=note_texts(notes, analysis.request.caller.in_terminal),
+        notes=note_texts(notes, in_terminal),
         _bands=fitted_bands(analysis),
-        _unmix=partial(_unmixed, calibration.members[calibration.kept], spectra * weights, weights),
+    )
+    if not found.order:
+        return found
+    endmembers, directions = search.endmembers(found.order), search.directions
+    assert directions is not None, "there are endmembers"
+    used, weights = samples.calibration, directions.weights
+    with guarded():
+        points = typical_spectra(directions, endmembers)
+        basis = _basis(directions, samples, calibration)
+        # Noisy bands are weighted down here too, so that none of them sets a maximum.
+        all_weights = np.interp(calibration.band_numbers, used.band_numbers, weights)
+        peaks = np.abs(points @ basis * all_weights).max(axis=1)
+        amounts, residuals = unmixed(points, directions.points)
+    means = np.nanmean(as_fractions(amounts, peaks), axis=0)
+    ranks = np.argsort(-means, kind="stable")
+    spectra, weighted = points[ranks] @ basis, points[ranks] @ directions.basis * weights
+    return replace(
+        found,
+        spectra=spectra,
+        mean_fractions=means[ranks],
+        reconstruction_error=reconstruction_error(directions, residuals),
+        matches=nearest_names(spectra, library, all_weights) if library else (),
+        _mixing=MixingModel(weighted, weights, used.members[used.kept], peaks[ranks]),
     )
 
 
-def _unmixed(bins: np.ndarray, spectra: np.ndarray, weights: Any, pixels: np.ndarray) -> np.ndarray:
-    return nnls(spectra, pixels[:, bins].mean(axis=2) * weights)
+def _basis(directions: Directions, samples: Samples, calibration: Calibration) -> np.ndarray:
+    """Return the map from the directions' coordinates to spectra in the bands of `calibration`."""
+    if len(calibration.kept) == samples.blocks.bands:
+        return directions.basis
+    reader, windows = samples.reader, samples.reader.windows_with(samples.valid)
+    blocks = Blocks(
+        load=lambda index: samples.scaled(windows[index]),
+        sizes=[int(samples.valid[reader.local(window)].sum()) for window in windows],
+        bands=len(calibration.kept),
+        in_memory=reader.fits_in_memory,
+        progress=samples.blocks.progress,
+    )
+    return basis_in_all_bands(directions, blocks, samples.calibration.combined)
+
+
+def _figure(
+    found: Materials,
+    title: str,
+    calibration: Calibration,
+    reading: Reading,
+    progress: Progress | None,
+) -> Any:
+    from robustorder_cli.report.materials_figure import materials_figure
+
+    model, rows = found._model, np.flatnonzero(reading.valid.any(axis=1))
+
+    def fractions_and_residual(pixels: np.ndarray) -> np.ndarray:
+        return np.column_stack([model.fractions(pixels), model.residuals(pixels)])
+
+    maps = reading.thinned(fractions_and_residual, np.full(found.order + 1, np.nan), progress)
+    return materials_figure(
+        title=title,
+        probabilities=found.probabilities,
+        order_range=found.order_range,
+        spectra=found.spectra,
+        calibration=calibration,
+        matches=found.matches,
+        mean_fractions=found.mean_fractions,
+        maps=maps,
+        rows=np.linspace(rows[0], rows[-1], len(maps)) + 1,
+    )

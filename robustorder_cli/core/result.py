@@ -48,6 +48,7 @@ class Estimate:
         ending: for `adaptive`, whether the count ends at a clear "gap", or "fade"s into the noise,
             or stops at the "cap" that the bands allow and is a lower bound.
         order_range: for `adaptive` and `materials`, the least and the greatest plausible count.
+        probabilities: for `materials`, the chance of each count, from 1 up.
         strengths_db: for `adaptive`, each counted component's power over the noise.
         noise: for `adaptive`, the noise that it found.
         bands, pixels: how many were used.
@@ -64,6 +65,7 @@ class Estimate:
     reliable: bool | None = None
     ending: Literal["gap", "fade", "cap"] | None = None
     order_range: tuple[int, int] | None = None
+    probabilities: np.ndarray | None = field(default=None, repr=False)
     strengths_db: np.ndarray | None = field(default=None, repr=False)
     noise: NoiseModel | None = field(default=None, repr=False)
     bands: int = 0

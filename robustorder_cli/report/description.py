@@ -1,4 +1,4 @@
-"""The tables of `inspect` and `materials`."""
+"""The table of `inspect`."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,8 +10,6 @@ from robustorder_cli.messages import Kind, Note
 from robustorder_cli.options.selection import format_bands
 from robustorder_cli.report.json_entries import Entry
 from robustorder_cli.report.text import note_texts, printable
-
-FURTHER_ROWS = 4
 
 
 def description_table(found: Entry, notes: Sequence[Note]) -> Table:
@@ -72,13 +70,3 @@ def _used(found: Entry) -> Iterator[tuple[str, list[str]]]:
         )
         yield "pixels used", [f"{found['pixels']:,}"]
         yield "pixels dropped", [f"{n:,}: {why}" for why, n in found["dropped_pixels"].items()]
-
-
-def ladder_lines(angles: Sequence[float], order: int, order_range: tuple[int, int]) -> list[str]:
-    """Return the table of `materials`: how far each number of spectra misses the scene."""
-    lines = ["", "spectra   worst miss"] * bool(order)
-    for count, angle in enumerate(angles[: max(order, order_range[1]) + FURTHER_ROWS], 1):
-        plausible = order_range[0] <= count <= order_range[1]
-        mark = "taken" if count == order else "plausible" * plausible
-        lines.append(f"{count:7}{angle:12.1f}°   {mark}".rstrip())
-    return lines

@@ -68,6 +68,8 @@ def _method_entry(result: Estimate | MethodError, shared_notes: int, implied: bo
     }
     own = {"reliable": result.reliable, "ending": result.ending, "order_range": result.order_range}
     entry |= {key: value for key, value in own.items() if value is not None}
+    if result.probabilities is not None:
+        entry["probabilities"] = numbers(result.probabilities)
     if result.noise:
         entry["strengths_db"] = numbers(result.strengths_db)
         entry["noise"] = {

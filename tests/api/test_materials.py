@@ -7,7 +7,7 @@ import rasterio
 import spectral
 from scipy.optimize import nnls
 
-from benchmarks.scenes import draw_scene
+from benchmarks.scenes import draw_scene, worst_angle
 from robustorder_cli import InputError, MethodError, OptionError, inspect, materials, simulate
 from robustorder_cli.io.cube import Georeference, Header
 from robustorder_cli.io.writing import write_cube
@@ -41,7 +41,7 @@ def test_abundances_are_non_negative_least_squares_and_the_true_shares():
     amounts = found.abundances(CUBE)
     wanted = [nnls(found.spectra.T, pixel)[0] for pixel in CUBE[0]]
     np.testing.assert_allclose(amounts[0], wanted, atol=1e-6)
-    order = np.argsort(-SHARES.sum(axis=(0, 1)))
+    order = (found.spectra @ np.linalg.pinv(TRUTH)).argmax(axis=1)
     assert np.abs(amounts / amounts.sum(2, keepdims=True) - SHARES[..., order]).mean() < 0.04
     np.testing.assert_allclose(
         pickle.loads(pickle.dumps(found)).abundances(CUBE[3, 4]), amounts[3, 4]
@@ -86,15 +86,70 @@ def test_the_files_hold_the_spectra_and_the_place(cube):
     np.testing.assert_allclose(stored, found.abundances(cube, window="0:60,1:80"), atol=1e-6)
 
 
-def test_the_table_shows_smaller_and_larger_counts(cube):
-    first, _, _, *rows = run("materials", cube).stdout.splitlines()
-    angles = [float(row.split()[1].rstrip("°")) for row in rows]
-    assert (first, rows[2].split()[-1]) == ("3 materials", "taken")
-    assert angles == sorted(angles, reverse=True)
+def test_fractions_sum_to_one_and_do_not_inflate_a_dark_material():
+    peaks = TRUTH.max(axis=1, keepdims=True)
+    rng, order = np.random.default_rng(0), np.argsort(-SHARES.sum(axis=(0, 1)))
+    # Shares are those of spectra with a maximum of 1, however bright a material's own pixels are.
+    cube = SHARES @ (TRUTH / peaks) * (1 - 0.7 * SHARES[..., :1])
+    found = materials(cube + 1e-3 * rng.standard_normal(cube.shape))
+    fractions, amounts = found.fractions(cube), found.abundances(cube)
+    np.testing.assert_allclose(fractions.sum(axis=2), 1)
+    assert np.abs(fractions - SHARES[..., order]).mean() < 0.01
+    assert np.abs(amounts / amounts.sum(2, keepdims=True) - SHARES[..., order]).mean() > 0.03
+    np.testing.assert_allclose(found.mean_fractions, fractions.mean(axis=(0, 1)), atol=0.01)
+
+
+def test_the_file_of_fractions_has_no_data_where_a_pixel_holds_no_material(cube):
+    np.save("dark.npy", np.where(np.arange(80)[:, None] == 7, -0.01 * np.abs(CUBE), CUBE))
+    found = materials("dark.npy", fractions="f.tif")
+    with pytest.warns(rasterio.errors.NotGeoreferencedWarning), rasterio.open("f.tif") as raster:
+        stored, fill = raster.read().transpose(1, 2, 0), raster.nodata
+    assert np.isnan([*stored[:, 7].ravel(), fill]).all()
+    np.testing.assert_allclose(stored, found.fractions("dark.npy"), atol=1e-6)
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_the_reconstruction_error_is_that_of_the_abundances(order):
+    found = materials(CUBE, order=order)
+    left = np.linalg.norm(CUBE - found.abundances(CUBE) @ found.spectra) / np.linalg.norm(CUBE)
+    assert found.reconstruction_error == pytest.approx(left, rel=0.05)
+
+
+def test_a_short_list_keeps_all_its_bands():
+    shares = np.vstack([np.eye(3).repeat(4, axis=0), SHARES[::8, ::20].reshape(-1, 3)])
+    truth = np.array([np.interp(np.linspace(0, 111, 900), range(112), each) for each in TRUTH])
+    pixels = shares @ truth + 1e-3 * np.random.default_rng(0).standard_normal((52, 900))
+    found = materials(pixels, band_axis=-1)
+    assert found.band_numbers.tolist() == list(range(1, 901))
+    assert found.order == 3
+    assert worst_angle(found.spectra, truth) < 0.5
+    assert np.abs(found.abundances(pixels, band_axis=-1) @ found.spectra - pixels).mean() < 0.003
+
+
+def test_the_table_shows_the_probabilities_and_the_fractions(cube):
+    verdict, counts, fractions, error = run("materials", cube).stdout.split("\n\n")
+    entry = run_json("materials", cube)
+    rows = [row.split() for row in counts.splitlines()[1:]]
+    assert (verdict, rows[0][:2], rows[2][-1]) == ("3 materials", ["1", "<1%"], "taken")
+    assert float(rows[2][1].strip(">%")) == pytest.approx(100 * entry["probabilities"][2], abs=1)
+    angles = [float(row[2].rstrip("°")) for row in rows]
     assert angles[1] > 4 > 1 > angles[3]
+    shown = [row.split()[1] for row in fractions.splitlines()[1:]]
+    assert shown == [f"{share:.1%}" for share in entry["mean_fractions"]]
+    assert f"{entry['reconstruction_error']:.1%}" in error
+    estimated = run_json("estimate", cube, "-m", "materials")["cubes"][0]["methods"]["materials"]
+    assert estimated["probabilities"] == entry["probabilities"]
     assert run("materials", cube, "--order", 2).stdout.startswith(
         "2 materials (the data support 3)"
     )
+
+
+@pytest.mark.parametrize(("lines", "title"), [(True, "its own range"), (False, "cube's units")])
+def test_line_spectra_are_stacked(tmp_path, lines, title):
+    peaks = np.exp(-(((np.arange(112) - np.array([[20], [50], [90]])) / 2) ** 2))
+    noise = 1e-3 * np.random.default_rng(0).standard_normal(CUBE.shape)
+    materials(SHARES @ (peaks if lines else TRUTH) + noise, tmp_path / "m.svg")
+    assert title in (tmp_path / "m.svg").read_text()
 
 
 @pytest.mark.parametrize(("shape", "maps"), [((80, 80, 112), 3), ((6400, 112), 0)])
@@ -112,6 +167,8 @@ def test_the_figure_has_a_map_of_each_material(tmp_path, shape, maps):
     [
         ({"out": "s.txt"}, OptionError, "end the name in .csv"),
         ({"out": ["a.csv", "s.sli"], "abundances": "s.hdr"}, OptionError, "two outputs"),
+        ({"fractions": "a.tif", "abundances": "a.tif"}, OptionError, "two outputs"),
+        ({"out": "a.csv", "library": "cube.hdr"}, InputError, "an image, not a library"),
         ({"out": "a.csv", "order": 31}, OptionError, "from 1 to 30"),
         ({"out": "a.csv", "order": 20, "bin": 8}, MethodError, "can be told apart"),
     ],

@@ -1,16 +1,20 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import loadmat
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls as scipy_nnls
 
 from benchmarks.common import INDIAN_PINES, load
+from benchmarks.materials import Measured, answer, fitted, unmixing
+from benchmarks.measurements import arrays
 from benchmarks.scenes import KINDS, draw_scene, worst_angle
 from robustorder_cli import MethodError, compare, estimate, materials, simulate
 from robustorder_cli.api.opening import opened
-from robustorder_cli.core.materials.cut import cut_ladders
-from robustorder_cli.core.materials.ladder import Rung
+from robustorder_cli.core.materials.count import COVERAGE, CountEvidence, likely_range
 from robustorder_cli.core.materials.nnls import nnls
 from robustorder_cli.options.request import Request
 from robustorder_cli.preprocess import windows
@@ -140,12 +144,45 @@ def test_what_is_no_mixture_is_skipped_with_the_reason(change, reason):
         materials(cube)
 
 
-def test_a_far_count_that_fits_as_well_is_a_rival():
-    def cut(*angles):
-        return cut_ladders([[Rung(np.empty(0), a, a, 1.0, 0.0) for a in (90, *angles)]], 1.5, 5)
+@given(st.lists(st.floats(0.001, 1), min_size=1, max_size=12))
+def test_the_range_is_the_shortest_that_holds_the_likeliest_count_and_enough(odds):
+    chances = np.array(odds) / sum(odds)
+    (low, high), order = likely_range(chances), chances.argmax() + 1
+    assert low <= order <= high
+    assert chances[low - 1 : high].sum() >= COVERAGE - 1e-9
+    for first in range(max(order - (high - low), 0), order):
+        assert chances[first : first + high - low].sum() < COVERAGE + 1e-9
 
-    clear, doubtful = cut(30, 15, 2, 1.9, 1.8), cut(30, 15, 6, 5.9, 2)
-    assert (clear.order, clear.rival, doubtful.order, doubtful.rival) == (3, None, 5, 3)
+
+def test_the_count_and_its_range_follow_from_the_probabilities():
+    found = estimate(scene("varied by 3 %", count=7)[0], "materials")
+    assert found.probabilities.sum() == pytest.approx(1)
+    assert found.order == found.probabilities.argmax() + 1
+    assert found.order_range == likely_range(found.probabilities)
+    assert found.probabilities.max() < estimate(scene("pure", 7)[0], "materials").probabilities[6]
+
+
+def test_the_fit_finds_the_term_that_marks_the_true_counts():
+    rng, cases = np.random.default_rng(0), []
+    for count in rng.integers(1, 7, 60):
+        values = np.cumprod(np.where(np.arange(8) == count, 0.05, rng.uniform(0.3, 1, 8)))
+        angles = rng.uniform(3, 15, 8)
+        evidence = CountEvidence(angles, angles, rng.uniform(-0.3, 0.3, 8), values)
+        cases.append(Measured("subsets", "test", "", count, evidence, ()))
+    weights = fitted(cases)
+    assert max(weights, key=weights.get) == "gap in the eigenvalues"
+    assert [answer(case, weights)[0] for case in cases] == [case.count for case in cases]
+
+
+def test_the_spectra_of_materials_that_vary_are_typical_and_not_extreme():
+    rng, (_, truth, _) = np.random.default_rng(0), scene("pure", count=3)
+    shares = np.vstack([np.eye(3).repeat(1000, axis=0), rng.dirichlet([1, 1, 1], 1500)])
+    changes = gaussian_filter1d(rng.standard_normal((4500, 112)), 4)
+    pixels = shares @ truth * (1 + 0.04 * changes / changes.std())
+    pixels += 1e-3 * rng.standard_normal(pixels.shape)
+    # A single pure pixel lies over 2° from its material's spectrum.
+    assert worst_angle(pixels[::1000][:3], truth) > 2
+    assert worst_angle(materials(pixels, order=3).spectra, truth) < 1.2
 
 
 def test_noisy_bands_do_not_inflate_dominant():
@@ -179,8 +216,23 @@ def test_real_scenes(data_dir, name, count):
 @pytest.mark.parametrize("as_list", [False, True])
 def test_jasper_has_trees_water_soil_and_a_road(data_dir, as_list):
     path = data_dir / "scenes/jasperRidge2_R198.mat"
-    blue, infrared = materials(loadmat(path)["Y"].T if as_list else path).spectra[:, [10, 50]].T
+    found = materials(loadmat(path)["Y"].T if as_list else path, order=4)
+    assert found.order_range[0] <= 4 <= found.order_range[1]
+    blue, infrared = found.spectra[:, [10, 50]].T
     kinds = np.select(
         [blue > 1000, infrared < 300, infrared > 8 * blue], ["road", "water", "trees"], "soil"
     )
     assert sorted(kinds) == ["road", "soil", "trees", "water"]
+
+
+@pytest.mark.usefixtures("data_dir")
+def test_real_spectra_and_fractions_are_near_the_references():
+    samson, jasper, beads = ((row[1].rstrip("°"), row[3] or 0) for row in islice(unmixing(), 3))
+    assert np.all(np.array([samson, jasper, beads], float) <= [[1.6, 0.03], [3.2, 0.06], [1, 0]])
+
+
+@pytest.mark.usefixtures("data_dir")
+@pytest.mark.parametrize(("name", "material"), [("samson", 1), ("samson", 2), ("jasper", 0)])
+def test_the_pure_pixels_of_a_real_material_are_one_material(name, material):
+    pure = arrays("references")[f"{name}_fractions"][..., material] > 0.98
+    assert estimate(arrays(name)["cube"][pure], "materials", band_axis=-1).order == 1

@@ -1,5 +1,6 @@
 """A sample of the pixels as directions in the signal's subspace, so that shade drops out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,75 +13,123 @@ from robustorder_cli.errors import NotApplicableError
 
 # A material in 0.5 % of the scene then has 40 ± 6 pixels, well over half a neighbourhood.
 SAMPLE_PIXELS = 8000
-# A band or a pixel may have this many times the median's noise before it is weighted down.
+# A band or a pixel may have this many times the median noise before it is weighted down.
 NOISY = 3
-# Noise gives each component a power of 1, and seldom this much on average.
-EMPTY, FEWEST_LIT = 6, 50
-# A pixel darker than this share of the mean is not stretched to full length: its noise, and the
+# Noise gives each whitened component a power of 1, so a pixel whose mean power is below this is
+# empty. Empty pixels are left out only if enough others remain.
+EMPTY_POWER, FEWEST_LIT = 6, 50
+# A pixel darker than this share of the mean is not stretched to unit length: its noise, and the
 # stray light in it, would pass for a material.
 DARK = 0.5
-# Data about zero has half of its energy in negative values, and light has none.
+# Centred data has half of its energy in negative values, and light has none.
 MOST_NEGATIVE = 0.1
+TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
 class Directions:
-    """`points` is pixels × dimensions, and a pixel is about `scales` × `points` @ `basis`.
+    """Pixels in a few coordinates, scaled to unit length unless they are dark.
 
-    Distances between points are those between the spectra after `weights` on the bands.
+    Attributes:
+        points: pixels × dimensions. Their angles are those of the spectra times `weights`.
+        scales: what each pixel was divided by; it is about `scales` × `points` @ `basis`.
+        outside: the length of the part of each point that lies outside these dimensions.
+        basis: dimensions × bands, from points to spectra in the cube's units.
+        filters: bands × dimensions, from spectra to points.
+        weights: for each band, as `band_weights` gives them.
     """
 
     points: np.ndarray
     scales: np.ndarray
-    # False for a pixel with spikes.
-    sound: np.ndarray
+    outside: np.ndarray
     basis: np.ndarray
+    filters: np.ndarray
     weights: np.ndarray
 
 
 def band_weights(model: SignalModel) -> np.ndarray:
-    """Return 1 for a sound band, and 1/x² for one with x times the noise that is allowed.
+    """Return 1 for a sound band, and 1/x² for one with x > 1 times the noise that is allowed."""
+    return np.maximum(_excess_noise(model.level, np.sqrt(model.power)), 1) ** -2
 
-    Noise may grow as the root of the signal, or the peaks of photon counts would be lost.
+
+def _excess_noise(noise: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    """Return each noise over NOISY times the median: as it is or per signal, whichever is less.
+
+    Photon noise grows with the signal, yet the brightest bands and pixels are the best ones.
     """
-    relative = model.level / model.power**0.25
-    excess = np.minimum(model.level / np.median(model.level), relative / np.median(relative))
-    return np.maximum(excess / NOISY, 1) ** -2
+    relative = noise / (signal + TINY)
+    allowed, allowed_relative = (NOISY * np.median(each) + TINY for each in (noise, relative))
+    return np.minimum(noise / allowed, relative / allowed_relative)
 
 
 def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
-    """Raise NotApplicableError if the signal is far from non-negative."""
-    blocks = Blocks.of(statistics.moments.pilot)
-    if statistics.noise_free_rank is None:
-        model = statistics.model
-        filters, weights = model.components(dimensions)[0], band_weights(model)
-        # Only the removal of stripes is worth another read of a large file.
-        if blocks.pixels == statistics.pixels or model.corrections.striped:
-            blocks = model.blocks
-    else:
-        filters = eigenpairs(statistics.moments.second)[1][:, :dimensions]
-        weights = np.ones(statistics.bands)
-    pixels = _sample(blocks)
-    scores = pixels @ filters
-    if statistics.noise_free_rank is None:
-        # A pixel that holds only noise, as on a blank slide, has no direction.
-        lit = np.sum(scores**2, axis=1) > EMPTY * dimensions
-        pixels, scores = (pixels[lit], scores[lit]) if lit.sum() >= FEWEST_LIT else (pixels, scores)
-    loadings, sound = _regress(pixels, scores)
+    """Return a sample of the pixels in at most so many of their principal components.
 
-    weighted = loadings * weights[:, None]
-    signal = scores[:: -(-len(scores) // 500)] @ weighted.T
-    if np.sum(np.minimum(signal, 0) ** 2) > MOST_NEGATIVE * np.sum(signal**2):
+    Pixels that are empty or have spikes are left out. Raise NotApplicableError if the signal is
+    far from non-negative.
+    """
+    pixels, scores, weights = _signal_sample(statistics, dimensions)
+    weighted = pixels * weights
+    kept = _without_spikes(weighted, scores)
+    weighted, scores = weighted[kept], scores[kept]
+    lengths = _lengths(weighted)
+    scales = np.maximum(lengths, DARK * lengths.mean())
+    weighted /= scales[:, None]
+
+    # The model's components can miss a rare material, or take a narrow one for noise. Two steps
+    # of subspace iteration lead from them to the principal components of the scaled pixels.
+    points = scores / scales[:, None]
+    for _ in range(2):
+        axes = np.linalg.qr(weighted.T @ np.linalg.qr(points)[0])[0]
+        points = weighted @ axes
+    # Noise can make the values of a faint signal negative, and projection those of a sparse one.
+    some = weighted[:: -(-len(weighted) // 500)]
+    if min(map(_negative_share, (some, some @ axes @ axes.T))) > MOST_NEGATIVE:
         raise NotApplicableError(
             "the spectra are far from non-negative, so they are no mixtures of materials; "
             "use the cube from before it was centred, differentiated or transformed"
         )
-    root = np.linalg.qr(weighted)[1]
-    points = scores @ root.T
-    lengths = np.linalg.norm(points, axis=1)
-    scales = np.maximum(lengths, DARK * lengths.mean())
-    basis = np.linalg.solve(root.T, loadings.T)
-    return Directions(points / scales[:, None], scales, sound, basis, weights)
+    inside = _lengths(points)
+    outside = np.sqrt(np.maximum((lengths / scales) ** 2 - inside**2, 0))
+    basis = np.linalg.pinv(points) @ weighted / weights
+    # Noise outside the subspace had a part in each length, so scale once more without it.
+    final = np.maximum(inside * scales, DARK * np.mean(inside * scales))
+    points, outside = points * (scales / final)[:, None], outside * scales / final
+    return Directions(points, final, outside, basis, axes * weights[:, None], weights)
+
+
+def basis_in_all_bands(
+    directions: Directions, blocks: Blocks, combined: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Return `directions.basis` for the bands of `blocks`, by regression on the coordinates.
+
+    `combined` turns pixels × all bands into the bins or the bands that the directions came from.
+    """
+    pixels = _sample(blocks)
+    scores = combined(pixels) @ directions.filters
+    kept = _without_spikes(pixels, scores)
+    scales = np.maximum(_lengths(scores), DARK * directions.scales.mean())[kept, None]
+    return np.linalg.pinv(scores[kept] / scales) @ (pixels[kept] / scales)
+
+
+def _signal_sample(
+    statistics: Statistics, dimensions: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return some pixels that are not empty, their leading components, and the bands' weights."""
+    blocks = Blocks.of(statistics.moments.pilot)
+    if statistics.noise_free_rank is not None:
+        pixels, axes = _sample(blocks), eigenpairs(statistics.moments.second)[1]
+        return pixels, pixels @ axes[:, :dimensions], np.ones(statistics.bands)
+    model = statistics.model
+    # Only the removal of stripes is worth another read of a large file.
+    if blocks.pixels == statistics.pixels or model.corrections.striped:
+        blocks = model.blocks
+    pixels = _sample(blocks)
+    scores = pixels @ model.components(min(dimensions, len(model.values)))[0]
+    lit = np.mean(scores**2, axis=1) > EMPTY_POWER
+    if FEWEST_LIT <= lit.sum() < len(lit):
+        pixels, scores = pixels[lit], scores[lit]
+    return pixels, scores, band_weights(model)
 
 
 def _sample(blocks: Blocks) -> np.ndarray:
@@ -93,16 +142,20 @@ def _sample(blocks: Blocks) -> np.ndarray:
         lots[np.argsort(sums)] = lots.copy()
     drawn = lots < SAMPLE_PIXELS
     pixels = np.concatenate(list(blocks.subset(drawn).sweep("materials", lambda _, x: x)))
-    return pixels[np.argsort(lots[drawn])]
+    return pixels[np.argsort(lots[drawn])].astype(float, copy=False)
 
 
-def _regress(pixels: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the loadings, bands × dimensions, and which pixels they explain.
+def _without_spikes(pixels: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Tell which pixels the scores explain about as well as they explain the others."""
+    span = np.linalg.qr(scores)[0]
+    lengths, residuals = _lengths(pixels), _lengths(pixels - span @ (span.T @ pixels))
+    # Without noise, the residuals are rounding errors, and say nothing about a pixel.
+    return _excess_noise(np.maximum(residuals, 1e-5 * lengths), lengths) <= 1
 
-    The model's own loadings are half blind to a rare material, which is an outlier to them. Here
-    only the pixels that the scores do not explain are weighted down.
-    """
-    errors = np.linalg.norm(pixels - scores @ (np.linalg.pinv(scores) @ pixels), axis=1)
-    allowed = NOISY * np.median(errors) + np.finfo(float).tiny
-    weights = (allowed / np.maximum(errors, allowed)) ** 2
-    return (np.linalg.pinv(scores * weights[:, None]) * weights @ pixels).T, weights == 1
+
+def _lengths(rows: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
+
+
+def _negative_share(values: np.ndarray) -> float:
+    return float(np.sum(np.minimum(values, 0) ** 2) / np.sum(values**2))

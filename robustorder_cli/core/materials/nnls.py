@@ -15,7 +15,8 @@ MOST_ROUNDS = 1000
 def nnls(spectra: np.ndarray, pixels: np.ndarray, allowed: np.ndarray | None = None) -> np.ndarray:
     """Return the X ≥ 0 that minimises ‖pixels − X spectra‖, by block principal pivoting.
 
-    Where `allowed`, of X's shape, is false, X is held at zero.
+    `spectra` is k × bands, `pixels` is n × bands, and X is n × k. Where `allowed`, of X's shape,
+    is false, X is held at zero. The method is that of Kim and Park (2011).
 
     >>> nnls(np.array([[1.0, 0.0], [1.0, 1.0]]), np.array([[3.0, 1.0], [0.0, 2.0]])).round(6)
     array([[2., 1.],

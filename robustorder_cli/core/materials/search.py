@@ -1,16 +1,21 @@
-"""From a cube's statistics to its materials: sample, group, build ladders, and cut."""
+"""From a cube's statistics to its materials: sample, group, select endmembers, and count."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from robustorder_cli.core.adaptive.diagnostics import model_notes
-from robustorder_cli.core.materials.cut import BEYOND_VARIATION, Cut, cut_ladders
+from robustorder_cli.core.materials.count import (
+    COVERAGE,
+    CountEvidence,
+    count_evidence,
+    count_probabilities,
+    likely_range,
+)
 from robustorder_cli.core.materials.directions import Directions, sample_directions
-from robustorder_cli.core.materials.ladder import SPARE, Rung, build_ladder
-from robustorder_cli.core.materials.neighbourhoods import Groups, neighbourhoods
-from robustorder_cli.core.materials.spectra import material_spectra
+from robustorder_cli.core.materials.endmembers import SPARE, Endmembers, nested_sets
+from robustorder_cli.core.materials.neighbourhoods import neighbourhoods
 from robustorder_cli.core.result import NOT_CONVERGED
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.errors import MethodError, NotApplicableError
@@ -18,35 +23,54 @@ from robustorder_cli.messages import Kind, Note, flag
 
 # The time grows as the fourth power of this, and the neighbourhoods resolve no more.
 MOST_MATERIALS = 30
-# One ladder's count moves with its seed on a real scene; that of three seldom does.
-LADDERS = 3
-# If all pixels lie within so many degrees, an offset may hide them, so look at finer angles too.
-ALIKE, FINER = 5.0, 10
+# On a real scene the endmembers depend on the neighbourhoods' seed, so several are averaged.
+SEEDS = 3
+# In degrees. A residual this large is no variation of a material, and a scene whose pixels all lie
+# within the smaller angle may have an offset.
+UNEXPLAINED, ALIKE = 20.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
 class MaterialSearch:
-    """A cube of noise alone has no `directions`, `groups` or `ladders`."""
+    """The counts' probabilities, from 1 up, and each seed's nested sets of endmembers.
 
-    cut: Cut
+    A cube of noise alone has only `notes`.
+    """
+
     notes: tuple[Note, ...]
+    probabilities: np.ndarray = field(default_factory=lambda: np.empty(0))
+    evidence: CountEvidence | None = None
     directions: Directions | None = None
-    groups: tuple[Groups, ...] = ()
-    ladders: tuple[list[Rung], ...] = ()
+    runs: tuple[list[Endmembers], ...] = ()
 
-    def spectra(self, count: int) -> np.ndarray:
-        """Return count × bands, the commonest first."""
-        reaching = [ladder for ladder in self.ladders if len(ladder) >= count]
-        if not reaching or self.directions is None:
+    @property
+    def order(self) -> int:
+        return int(self.probabilities.argmax()) + 1 if self.runs else 0
+
+    @property
+    def order_range(self) -> tuple[int, int]:
+        return likely_range(self.probabilities) if self.runs else (0, 0)
+
+    @property
+    def worst_angles(self) -> np.ndarray:
+        """Item k − 1 is the largest residual, in degrees, of the best set of up to k endmembers."""
+        counts = range(max(map(len, self.runs), default=0))
+        best = [min(run[k].worst for run in self.runs if k < len(run)) for k in counts]
+        return np.minimum.accumulate(best)
+
+    def endmembers(self, count: int) -> np.ndarray:
+        """Return the set that fits best, as count × the dimensions of `directions`."""
+        sets = [run[count - 1] for run in self.runs if len(run) >= count]
+        if not sets:
             raise MethodError(
-                f"only {len(self.cut.angles)} spectra can be told apart here; "
+                f"only {len(self.worst_angles)} spectra can be told apart here; "
                 f"give a smaller {flag('order')}"
             )
-        return material_spectra(self.directions, self.groups[0], reaching, count)
+        return min(sets, key=lambda each: each.typical).spectra
 
 
 def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
-    """The ladders reach at least `least` spectra, if the pixels hold so many."""
+    """Count the materials. The sets reach at least `least` endmembers, if the pixels allow."""
     if np.iscomplexobj(statistics.moments.second):
         raise NotApplicableError(
             "the values are complex, and materials mix with real, non-negative shares; "
@@ -61,40 +85,41 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     notes = () if rank else model_notes(statistics.model)
     notes += () if rank or statistics.model.converged else (NOT_CONVERGED,)
     if not sources:
-        return MaterialSearch(Cut(0, (0, 0), np.empty(0)), notes)
+        return MaterialSearch(notes)
 
     most = min(sources, MOST_MATERIALS)
-    dimensions = min(max(most + SPARE, least), rank or statistics.bands, statistics.bands)
+    dimensions = min(max(most + SPARE, least), rank or statistics.bands, statistics.pixels)
     directions = sample_directions(statistics, dimensions)
-    groups = tuple(neighbourhoods(directions.points, seed) for seed in range(LADDERS))
-    ladders = tuple(build_ladder(*group, settings.min_angle, least) for group in groups)
-    cut = cut_ladders(ladders, settings.min_angle, most)
-    if cut.order < sources:
+    groups = (neighbourhoods(directions.points, seed) for seed in range(SEEDS))
+    runs = tuple(nested_sets(each, settings.min_angle, least) for each in groups)
+    values = statistics.second_eigenvalues if rank else statistics.model.values
+    evidence = count_evidence(runs, values, most)
+    probabilities = count_probabilities(evidence, settings.min_angle)
+    search = MaterialSearch(notes, probabilities, evidence, directions, runs)
+    if search.order < sources:
         # Doubts about the last dimensions do not reach a count that ends before them.
         notes = tuple(note for note in notes if note.kind is not Kind.UNRELIABLE)
-    finer = cut
-    # An offset evens out the brightness too, and the light on one material seldom is so even.
-    if np.degrees(directions.scales.std() / directions.scales.mean()) < cut.angles[0] < ALIKE:
-        angle = cut.angles[0] / FINER
-        finer = cut_ladders([build_ladder(*group, angle, 0) for group in groups], angle, most)
-    doubts = (Note(Kind.UNRELIABLE, doubt) for doubt in _doubts(cut, finer, most))
-    return MaterialSearch(cut, (*notes, *doubts), directions, groups, ladders)
+    doubt = next(_doubts(search, evidence, most), None)
+    return replace(search, notes=(*notes, Note(Kind.UNRELIABLE, doubt)) if doubt else notes)
 
 
-def _doubts(cut: Cut, finer: Cut, most: int) -> Iterator[str]:
-    miss = cut.angles[cut.order - 1]
-    if cut.order == most and (miss > BEYOND_VARIATION or most == MOST_MATERIALS):
+def _doubts(search: MaterialSearch, evidence: CountEvidence, most: int) -> Iterator[str]:
+    """Yield each reason why the count may be off by two or more, the most specific first."""
+    order, angles = search.order, search.worst_angles
+    if order == most and (angles[order - 1] > UNEXPLAINED or most == MOST_MATERIALS):
         yield (
-            f"the count is at its limit, and still misses some pixels by {miss:.0f}°, so there may "
-            f"be more; use more bands, or a smaller {flag('window')}"
+            f"the count is at its limit, and some pixels still lie {angles[order - 1]:.0f}° from "
+            f"all mixtures, so there may be more; use more bands, or a smaller {flag('window')}"
         )
-    elif finer.order == most and finer.order_range[0] > cut.order + 1:
+    at_any_angle = count_probabilities(evidence, 0)
+    if angles[0] < ALIKE and at_any_angle[order + 1 :].sum() > 1 - COVERAGE:
         yield (
-            f"the pixels lie within {cut.angles[0]:.1f}° of their mean, yet mix {finer.order} "
-            f"spectra; subtract any offset, such as a dark level, or lower {flag('min_angle')}"
+            f"the pixels lie within {angles[0]:.1f}° of their mean, yet may mix more spectra; "
+            f"subtract any offset, such as a dark level, or lower {flag('min_angle')}"
         )
-    elif cut.rival:
+    far = 1 - search.probabilities[max(order - 2, 0) : order + 1].sum()
+    if far > 1 - COVERAGE:
         yield (
-            f"the materials vary as much as they differ, so {cut.rival} fits as well as "
-            f"{cut.order}; compare the figures that `materials` draws for each {flag('order')}"
+            f"the data do not settle the count: it is off by two or more with a chance of "
+            f"{far:.0%}; compare the figures that `materials` draws for each {flag('order')}"
         )

@@ -1,92 +1,82 @@
-"""From a rung of the ladder to the materials' spectra, in the cube's units."""
+"""From extreme endmembers to typical spectra.
 
-from collections.abc import Sequence
+The purest pixels are also the most extreme variants of a material, and those that noise has pushed
+furthest. The typical spectrum is the mean of all the pixels that are nearly as pure.
+"""
 
 import numpy as np
 
 from robustorder_cli.core.materials.directions import DARK, Directions
-from robustorder_cli.core.materials.ladder import Rung, unmixed
-from robustorder_cli.core.materials.neighbourhoods import Groups, members
+from robustorder_cli.core.materials.endmembers import unmixed
+from robustorder_cli.core.materials.neighbourhoods import members
 
-# Sets of spectra whose worst misses are within this factor explain the directions about as well.
-AS_GOOD = 2.0
-# A pixel is as pure as the purest if they differ by this many times the noise and variation.
+# A pixel is as pure as the purest if they differ by at most this many median residuals.
 AS_PURE = 3.0
-# Purity is measured against the spectra, which then move to the purest pixels.
-ROUNDS = 3
+# Of a material that varies by FULL_VARIATION degrees or more, a pure pixel may seem to hold up to
+# MOST_IMPURITY of the others. Where less varies, a pixel that looks mixed is mixed.
+MOST_IMPURITY, FULL_VARIATION = 0.25, 1.5
+# A material's pixels form a cluster of their own if doubling the impurity adds under this share.
+CLUSTER_FRINGE = 0.1
 TINY = 1e-12
 
 
-def material_spectra(
-    directions: Directions, groups: Groups, ladders: Sequence[Sequence[Rung]], count: int
-) -> np.ndarray:
-    """Return count × bands: the mean of each material's purest pixels, the commonest first."""
-    points, scales = directions.points[directions.sound], directions.scales[directions.sound]
-    if count == 1:
-        return scales[None] @ points @ directions.basis / len(points)
-    ladder = min(ladders, key=lambda ladder: ladder[count - 1].miss)
-    spectra = _exchanged(directions, groups, ladder[count - 1].spectra, ladder[-1].spectra)
-    # Noise, or a dark fringe, can make a faint pixel look purer than any of the material's own.
-    brightness = scales * np.linalg.norm(points, axis=1)
-    bright = brightness > DARK * np.linalg.norm(_in_units(directions, spectra), axis=1)[:, None]
-    for _ in range(ROUNDS):
-        purest = _purest(points, spectra, bright)
-        spectra = np.array([points[each].mean(axis=0) for each in purest])
-    means = np.array([scales[each] @ points[each] / len(each) for each in purest])
-    amounts = unmixed(means, points)[0]
-    areas = np.sum(amounts / (amounts.sum(axis=1, keepdims=True) + TINY), axis=0)
-    return means[np.argsort(-areas, kind="stable")] @ directions.basis
+def typical_spectra(directions: Directions, endmembers: np.ndarray) -> np.ndarray:
+    """Return the mean of each endmember's nearly pure pixels, at their own brightness.
 
+    A pixel is nearly pure if the other endmembers' abundances make up less than
+    MOST_IMPURITY × min(1, (v / FULL_VARIATION)²) of its total. The variation v is the median
+    residual of the material's pixels, as an angle, after subtracting the part that is noise.
 
-def _purest(points: np.ndarray, spectra: np.ndarray, eligible: np.ndarray) -> list[np.ndarray]:
-    """An extreme spectrum is also an extreme variant. Purity is blind to most of the variation.
+    Args:
+        endmembers: k × dimensions, in the coordinates of `directions.points`.
 
-    What the spectra miss counts too, or one could drift to a material that was not taken.
+    Returns:
+        k × dimensions; times `directions.basis`, they are spectra in the cube's units.
     """
-    amounts = points @ np.linalg.pinv(spectra)
-    misses = np.linalg.norm(points - amounts @ spectra, axis=1)
-    # A pixel beyond a spectrum has negative amounts of the others, and is purer for half of that.
+    points, scales = directions.points, directions.scales
+    if len(endmembers) == 1:
+        return scales[None] @ points / len(points)
+    # Noise can make a faint pixel look purer than any of the material's own.
+    bright = np.linalg.norm(points, axis=1) > DARK * np.linalg.norm(endmembers, axis=1)[:, None]
+    purest = _purest_pixels(points, endmembers, bright)
+    endmembers = np.array([points[each].mean(axis=0) for each in purest])
+    lengths = np.linalg.norm(endmembers, axis=1)
+    amounts = unmixed(endmembers / lengths[:, None], points)[0]
+    impurities = np.where(bright, 1 - amounts.T / (amounts.sum(axis=1) + TINY), 1)
+    spare, bands = points.shape[1] - len(endmembers), directions.basis.shape[1]
+    noise = directions.outside**2 * spare / max(bands - points.shape[1], 1)
+    variances = _least_squares(points, endmembers)[1] ** 2 - noise
+    spectra = []
+    for impurity, core, length in zip(impurities, purest, lengths, strict=True):
+        impurity[core] = 0
+        near = impurity <= MOST_IMPURITY
+        variation = np.degrees(np.sqrt(max(np.median(variances[near]), 0)) / length)
+        limit = MOST_IMPURITY * (variation / FULL_VARIATION) ** 2
+        if np.sum(impurity <= 2 * MOST_IMPURITY) + 1 < (1 + CLUSTER_FRINGE) * near.sum():
+            # Hardly any pixel is mixed, so the cluster's median one is pure.
+            limit = max(limit, 2 * np.median(impurity[near]))
+        near &= impurity <= limit
+        spectra.append(scales[near] @ points[near] / near.sum())
+    return np.array(spectra)
+
+
+def _purest_pixels(
+    points: np.ndarray, endmembers: np.ndarray, eligible: np.ndarray
+) -> list[np.ndarray]:
+    """Return the indices of each endmember's purest pixels, which its median may have hidden."""
+    amounts, residuals = _least_squares(points, endmembers)
+    # A pixel beyond an endmember has negative amounts of the others, and is purer for half of that.
     totals = (amounts.sum(axis=1).clip(0) + amounts.clip(0).sum(axis=1)) / 2 + TINY
-    usual, groups = np.median(misses) + TINY, []
-    for share, spectrum, allowed in zip(amounts.T / totals, spectra, eligible, strict=True):
-        apart = np.linalg.norm(spectra - spectrum, axis=1).mean()
-        distances = np.where(allowed, (1 - share) * apart + misses**2 / usual, np.inf)
-        nearest = np.argsort(distances)[: members(points)]
+    usual, groups = np.median(residuals) + TINY, []
+    for share, endmember, allowed in zip(amounts.T / totals, endmembers, eligible, strict=True):
+        apart = np.linalg.norm(endmembers - endmember, axis=1).mean()
+        # The residual counts too, or the choice could drift to a material that was not taken.
+        distances = np.where(allowed, (1 - share) * apart + residuals**2 / usual, np.inf)
+        nearest = np.argsort(distances)[: members(len(points))]
         groups.append(nearest[distances[nearest] <= distances.min() + AS_PURE * usual])
     return groups
 
 
-def _in_units(directions: Directions, some: np.ndarray) -> np.ndarray:
-    """Give each direction the scale of the pixel that lies nearest to it."""
-    points = directions.points
-    nearest = np.argmax(some @ points.T - np.sum(points**2, axis=1) / 2, axis=1)
-    return some * directions.scales[nearest, None]
-
-
-def _exchanged(
-    directions: Directions, groups: Groups, spectra: np.ndarray, others: np.ndarray
-) -> np.ndarray:
-    """Of the sets that are about as good by angle, return one that fits in the cube's units too.
-
-    Where the ladder slopes, a dark fringe can lie further out than a broad bright material, such
-    as a road, whose direction is that of soil and ten times too much water.
-    """
-    (centres, masses), scales = groups, directions.scales
-
-    def summing(some: np.ndarray) -> np.ndarray:
-        # The constant draws the sum of the amounts towards 1.
-        return np.insert(_in_units(directions, some), 0, DARK * scales.mean(), axis=1)
-
-    allowed, pixels = AS_GOOD * unmixed(spectra, centres)[1].max(), summing(centres)
-
-    def misfit(trial: np.ndarray) -> float:
-        if unmixed(trial, centres)[1].max() > allowed:
-            return np.inf
-        # Squares would prefer the slight variation of a common material.
-        return float(masses @ unmixed(summing(trial), pixels)[1] ** 4)
-
-    for place in [*range(len(spectra))] * 2:
-        trials = np.repeat(spectra[None], len(others), axis=0)
-        trials[:, place] = others
-        spectra = min([spectra, *trials], key=misfit)
-    return spectra
+def _least_squares(points: np.ndarray, endmembers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    amounts = points @ np.linalg.pinv(endmembers)
+    return amounts, np.linalg.norm(points - amounts @ endmembers, axis=1)

@@ -10,8 +10,9 @@ def materials(statistics: Statistics) -> Estimate:
     search = search_materials(statistics)
     noisy = statistics.noise_free_rank is None
     return Estimate(
-        order=search.cut.order,
+        order=search.order,
         eigenvalues=statistics.model.values if noisy else statistics.second_eigenvalues,
-        order_range=search.cut.order_range,
+        order_range=search.order_range,
+        probabilities=search.probabilities,
         _notes=search.notes,
     )
