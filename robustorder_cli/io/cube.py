@@ -9,6 +9,13 @@ import numpy as np
 
 from robustorder_cli.messages import Kind, Note
 
+_QUANTITIES = {
+    "nm": "wavelength",
+    "cm-1": "wavenumber",
+    **dict.fromkeys(("meV", "eV", "keV"), "energy"),
+    **dict.fromkeys(("Hz", "kHz", "MHz", "GHz", "THz"), "frequency"),
+}
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -58,7 +65,8 @@ class Header:
     is_image: bool = True
     # One per band, in the file's order, in `wavelength_unit`.
     wavelengths: np.ndarray | None = None
-    # "nm" for every length, however the file gave it; otherwise "cm-1" or the file's own word.
+    # "nm" for every length, however the file gave it; otherwise "cm-1", "eV", the file's own word,
+    # or "" if the unit is not known.
     wavelength_unit: str = "nm"
     # Each band's full width at half maximum, in the same unit.
     fwhm: np.ndarray | None = None
@@ -74,6 +82,15 @@ class Header:
         """The wavelengths and widths that are known, under the names that files give them."""
         lists = {"wavelength": self.wavelengths, "fwhm": self.fwhm}
         return {key: np.asarray(each, float) for key, each in lists.items() if each is not None}
+
+    @property
+    def axis_label(self) -> str:
+        """The spectral axis as figures and tables name it, such as "energy (keV)"."""
+        unit = self.wavelength_unit
+        quantity = _QUANTITIES.get(unit, "spectral axis")
+        if unit == "cm-1" and self.wavelengths is not None and (self.wavelengths < 0).any():
+            quantity = "Raman shift"
+        return f"{quantity} ({unit})" if unit else quantity
 
     def fwhm_of(self, bands: np.ndarray) -> np.ndarray | None:
         return None if self.fwhm is None else self.fwhm[bands]
@@ -100,6 +117,8 @@ class Cube(Header):
     candidates: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     # The stored array's band axis, from 0. GDAL's rasters have their bands first.
     band_axis: int | None = None
+    # What the file's own numbers were multiplied by to give `wavelengths`.
+    wavelength_factor: float = 1.0
     # True for each band that the file marks as bad.
     bad_bands: np.ndarray | None = None
     # Stored values outside these bounds are no data.

@@ -13,6 +13,7 @@ from robustorder_cli.io.signatures import (
     is_envi_header,
     is_esri_header,
     is_hdf5,
+    may_be_table,
     why_unread,
 )
 
@@ -120,6 +121,14 @@ FORMATS = (
 )  # fmt: skip
 CUBE_SUFFIXES = {suffix for row in FORMATS for suffix in row.suffixes}
 WRITTEN = {suffix: row for row in FORMATS for suffix in row.writes}
+# Text has no signature, so it is tried last. Of the extensions of cubes, it shares only .dat.
+TEXT = FileFormat(
+    "text",
+    lambda path, head: (
+        path.suffix.lower() not in CUBE_SUFFIXES - {".dat"} and may_be_table(path, head)
+    ),
+    "text.reader:open_text",
+)
 
 
 def identify(path: Path, head: bytes) -> FileFormat | None:

@@ -17,7 +17,7 @@ from robustorder_cli.io.atomic import PathLike
 from robustorder_cli.io.cube import Cube, Georeference, ReadOptions
 from robustorder_cli.io.enmap import with_enmap_metadata
 from robustorder_cli.io.envi.pairs import recognise
-from robustorder_cli.io.formats import ENVI, PNG, FileFormat
+from robustorder_cli.io.formats import ENVI, PNG, TEXT, FileFormat, identify
 from robustorder_cli.io.limits import check_inflated
 from robustorder_cli.io.signatures import PICTURES, read_head
 from robustorder_cli.io.variables.non_spectral import check_spectral
@@ -118,7 +118,13 @@ def _recognise(path: Path, options: ReadOptions) -> tuple[FileFormat, Path]:
         if PNG.recognises(path, head):
             return PNG, path
         raise InputError("this kind of picture is not read; save the mask as PNG")
-    return recognise(path)
+    try:
+        return recognise(path)
+    except InputError:
+        head = read_head(path)
+        if options.mask or identify(path, head) or not TEXT.recognises(path, head):
+            raise
+        return TEXT, path
 
 
 @contextmanager

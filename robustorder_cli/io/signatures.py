@@ -1,5 +1,6 @@
 """The first bytes of a file, and what they say of one that cannot be read."""
 
+import codecs
 import re
 import stat
 from contextlib import suppress
@@ -45,21 +46,27 @@ def read_head(path: Path) -> bytes:
         ) from error
 
 
-def decode_text(raw: bytes) -> str:
-    """Decode text as any editor may have saved it."""
-    if raw.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
-        return raw.decode("utf-32", "replace")
-    if raw.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return raw.decode("utf-16", "replace")
-    if raw[1:8:2] == bytes(4):
-        return raw.decode("utf-16-le", "replace")
-    if raw[0:8:2] == bytes(4):
-        return raw.decode("utf-16-be", "replace")
-    raw = raw.removeprefix(b"\xef\xbb\xbf")
+def encoding_of(start: bytes) -> str:
+    """Return the encoding of text as any editor may have saved it, from its first bytes."""
+    if start.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
+        return "utf-32"
+    if start.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return "utf-16"
+    if start[1:8:2] == bytes(4):
+        return "utf-16-le"
+    if start[0:8:2] == bytes(4):
+        return "utf-16-be"
     try:
-        return raw.decode("utf-8")
+        # The bytes may end within a character.
+        codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def decode_text(raw: bytes) -> str:
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    return raw.decode(encoding_of(raw), "replace")
 
 
 def is_envi_header(path: Path, head: bytes) -> bool:
@@ -107,6 +114,18 @@ def why_unread(suffix: str, head: bytes) -> str:
     if suffix in (*RAW_SUFFIXES, ""):
         return "raw data needs an ENVI header of the same name, and there is none; add the .hdr"
     return f"the file starts like no known format, so it is damaged or no cube; {_EXPORT}"
+
+
+def may_be_table(path: Path, head: bytes) -> bool:
+    """Tell whether a file is text, and not known to be something other than data."""
+    text = decode_text(head).rstrip("\0")
+    is_other = head.startswith((*_UNREAD, *PICTURES)) or re.match(r"\s*<[!?a-zA-Z]", text)
+    return (
+        bool(text)
+        and not is_other
+        and path.suffix.lower() not in _NEVER_DATA
+        and is_text(text.encode())
+    )
 
 
 def is_text(head: bytes) -> bool:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustorder_cli.io.cube import Cube
-from robustorder_cli.messages import Kind
+from robustorder_cli.messages import Kind, flag
 
 # As ENVI spells them, and GDAL after it.
-UNIT_NAMES = {"nm": "Nanometers", "cm-1": "Wavenumber"}
+UNIT_NAMES = {"nm": "Nanometers", "cm-1": "Wavenumber", "": "Unknown"}
 _METRE = "met(er|re)s?"
 _NANOMETRES_IN = {
     f"nm|nano{_METRE}": 1.0,
@@ -30,6 +30,9 @@ _WAVENUMBER = re.compile(
 # What LaTeX, HTML, Python and Origin put around an exponent.
 _MARKUP = re.compile(r"</?sup>|\\(mathrm|text|rm)|\\\+|[\s^*${}()\[\]]")
 _NO_UNIT = ("", "unknown", "none", "<unspecified>")
+_ENERGIES = {"ev": "eV", "kev": "keV"}
+# At least this share of an axis's steps go forward, and those back cover less than OVERLAP of it.
+FORWARD, OVERLAP = 0.9, 0.3
 # Optical sensors span 0.2 to 20 µm, so values without a unit show which one is meant.
 _LARGEST_IN_METRES = 1e-4
 _LARGEST_IN_MICROMETRES = 100.0
@@ -50,21 +53,52 @@ def names_wavenumbers(text: str) -> bool:
     return _WAVENUMBER.search(_MARKUP.sub("", plain)) is not None
 
 
+def are_band_numbers(values: np.ndarray) -> bool:
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def runs_one_way(values: np.ndarray) -> bool:
+    """Tell whether values rise or fall as an axis does. Detectors may overlap a little.
+
+    >>> runs_one_way(np.r_[400:700:10, 680:1000:10]), runs_one_way(np.r_[0:50, 0:50])
+    (True, False)
+    """
+    if len(values) < 2 or not np.isfinite(values).all():
+        return False
+    steps = np.diff(values) * np.sign(values[-1] - values[0])
+    return bool(
+        np.mean(steps > 0) >= FORWARD and -steps[steps < 0].sum() < OVERLAP * np.ptp(values)
+    )
+
+
 def with_wavelengths(cube: Cube, values: ArrayLike, unit: str = "", fwhm: ArrayLike = ()) -> Cube:
-    """Return the cube with these wavelengths and widths, or a note on why they are of no use."""
+    """Return the cube with what its file calls wavelengths. Without a unit, their size gives it."""
+    numbers, unit = np.asarray(values, dtype=float).ravel(), unit.strip().strip("\"'")
+    fit = numbers.size == cube.bands and np.isfinite(numbers).all() and numbers.any()
+    if fit and unit.lower() in _NO_UNIT and not (cube.is_ours or are_band_numbers(numbers)):
+        low, top = numbers[numbers != 0].min(), numbers.max()
+        # Negative numbers, or those on both sides of the limit, are Raman shifts or the like.
+        if low > 0 and not low < _LARGEST_IN_MICROMETRES <= top:
+            unit = (
+                "m" if top < _LARGEST_IN_METRES else "µm" if top < _LARGEST_IN_MICROMETRES else "nm"
+            )
+            guess = f"the wavelengths have no unit; took them as {unit}"
+            cube = cube.noted(Kind.GUESSED, f"{guess} ({flag('unit')} gives another)")
+    return with_spectral_axis(cube, numbers, unit, fwhm)
+
+
+def with_spectral_axis(cube: Cube, values: ArrayLike, unit: str = "", fwhm: ArrayLike = ()) -> Cube:
+    """Return the cube with this axis and these widths, or with a note on why they are of no use."""
     numbers = np.asarray(values, dtype=float).ravel()
     if numbers.size != cube.bands or not np.isfinite(numbers).all():
         return cube.noted(
             Kind.IGNORED, f"ignored the wavelengths, which are not {cube.bands} numbers"
         )
-    unit = unit.strip().strip("\"'")
     if unit.lower() in _NO_UNIT:
-        if not numbers.any() or (numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()):
-            return cube  # Mere band numbers.
-        top = numbers.max()
-        unit = "m" if top < _LARGEST_IN_METRES else "µm" if top < _LARGEST_IN_MICROMETRES else "nm"
-        cube = cube.noted(Kind.GUESSED, f"the wavelengths have no unit; took them as {unit}")
-    unit, factor = "cm-1" if names_wavenumbers(unit) else unit, 1.0
+        if not numbers.any() or are_band_numbers(numbers):
+            return cube
+        unit = ""
+    unit, factor = "cm-1" if names_wavenumbers(unit) else _ENERGIES.get(unit.lower(), unit), 1.0
     for pattern, nanometres in _NANOMETRES_IN.items():
         if re.fullmatch(rf"({pattern})( ?\(.*\))?", unit.lower()):
             unit, factor = "nm", nanometres
@@ -75,6 +109,7 @@ def with_wavelengths(cube: Cube, values: ArrayLike, unit: str = "", fwhm: ArrayL
         cube,
         wavelengths=numbers * factor,
         wavelength_unit=unit,
+        wavelength_factor=factor,
         fwhm=np.resize(widths, cube.bands) if usable else None,
     )
 

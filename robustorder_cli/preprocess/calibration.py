@@ -95,8 +95,7 @@ class Calibration:
 
     @property
     def axis_label(self) -> str:
-        unit = self.cube.wavelength_unit
-        return f"{'wavenumber' if unit == 'cm-1' else 'wavelength'} ({unit})"
+        return self.cube.axis_label
 
     @property
     def wavelengths(self) -> np.ndarray | None:

@@ -175,10 +175,14 @@ def _volume(variable: Variable, spatial: list[int], band_axis: int | None, forma
         format=format,
         band_axis=band_axis,
     )
-    return cube.noted(
-        Kind.CORRECTED,
-        f"joined {shape_text(counts)} slices of {height} × {columns} pixels "
-        f"into one image of {rows} × {columns}, each below the last",
+    return cube.noted(Kind.CORRECTED, joined(counts, height, columns))
+
+
+def joined(slices: tuple[int, ...], rows: int, columns: int) -> str:
+    """Say how a volume became an image."""
+    return (
+        f"joined {shape_text(slices)} slices of {rows} × {columns} pixels "
+        f"into one image of {math.prod(slices) * rows} × {columns}, each below the last"
     )
 
 

@@ -1,0 +1,1 @@
+"""Spectra in text tables, as instruments, spreadsheets, R and pandas write them."""
