@@ -8,20 +8,21 @@ from typing import Any, Self
 import numpy as np
 
 from robustorder_cli.api.analysis import Analysis
-from robustorder_cli.api.model_file import FittedBands
 from robustorder_cli.api.opening import naming, opened
 from robustorder_cli.core.blocks import slices
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.errors import InputError, OptionError
 from robustorder_cli.io.cube import Cube, Header
+from robustorder_cli.io.model_file import FittedBands
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.request import Progress, Request, Source
-from robustorder_cli.options.selection import format_bands
 from robustorder_cli.preprocess import subsetting
+from robustorder_cli.preprocess.absorbance import as_absorbance
 from robustorder_cli.preprocess.calibration import Calibration
-from robustorder_cli.preprocess.pixel_scan import PixelRules, scan_pixels
+from robustorder_cli.preprocess.fixed_bands import PixelScreening, unusable_bands
+from robustorder_cli.preprocess.pixel_scan import PixelRules
 from robustorder_cli.preprocess.prepare import Samples
-from robustorder_cli.preprocess.screening import FEWEST_PIXELS, Screening, in_stored_type
+from robustorder_cli.preprocess.screening import in_stored_type
 from robustorder_cli.preprocess.windows import Window, WindowReader
 
 # Wavelengths may differ by this share of the step between bands, as when they were rounded.
@@ -112,21 +113,6 @@ class Reading:
         return np.array([line[columns] for row, line in enumerate(lines) if row in rows])
 
 
-class PixelScreening(Screening):
-    """Drops pixels only, and may leave any number: the model has chosen the bands."""
-
-    def run(self) -> None:
-        while True:
-            self.found = scan_pixels(self.reader, self.rules, self.mask, self.progress)
-            enough = self.found.pixels_with_data >= FEWEST_PIXELS
-            if enough and self._waive_range():
-                continue
-            if enough and len(empty := self.rules.bands[self._fill_bands()]):
-                raise _unusable(empty, "hold no data")
-            if not (self.pixels and (self._learn_fill() or self._limit_values())):
-                return
-
-
 def fitted_bands(analysis: Analysis) -> FittedBands:
     samples, selection = analysis.samples, analysis.request.selection
     cube = samples.reader.cube
@@ -144,6 +130,7 @@ def fitted_bands(analysis: Analysis) -> FittedBands:
         size=float(np.sqrt(samples.moments.second.diagonal().real.mean())),
         nodata=selection.nodata,
         keep_bad_bands=selection.keep_bad_bands,
+        absorbance=selection.absorbance,
     )
 
 
@@ -180,18 +167,22 @@ def refuse_fitting_options(request: Request, **others: bool) -> None:
 def read_as_fitted(
     cube: Cube, bands: FittedBands, request: Request
 ) -> tuple[Reading, tuple[Note, ...]]:
-    selection, notes = request.selection, list(cube.notes)
+    """Read a cube with a model's bands, scale and fill, and as absorbance if it was fitted so."""
+    selection = request.selection
     _require_same_bands(cube, bands)
+    nodata = [value for value in (selection.nodata, bands.nodata) if value is not None]
+    if bands.absorbance or selection.absorbance:
+        cube, nodata = as_absorbance(cube.before_absorbance or cube, nodata), []
+    notes = list(cube.notes)
     heeded = not (selection.keep_bad_bands or bands.keep_bad_bands)
     if heeded and cube.bad_bands is not None and len(bad := bands.used[cube.bad_bands[bands.used]]):
-        raise _unusable(bad, f"are marked bad ({flag('keep_bad_bands', True)} takes them)")
+        raise unusable_bands(bad, f"are marked bad ({flag('keep_bad_bands', True)} takes them)")
     if _is_scaled(bands) and not _is_scaled(cube) and cube.dtype.kind in "iu":
         cube = replace(cube, gain=bands.gain, offset=bands.offset)
         notes.append(Note(Kind.GUESSED, "scaled the whole numbers as the model's own cube was"))
-    fill = (*cube.fill, *(x for x in (selection.nodata, bands.nodata) if x is not None))
     screening = PixelScreening(
         WindowReader(cube, subsetting.requested_window(cube, selection)),
-        PixelRules(bands.used, in_stored_type(fill, cube.dtype), cube.valid_range),
+        PixelRules(bands.used, in_stored_type((*cube.fill, *nodata), cube.dtype), cube.valid_range),
         subsetting.requested_mask(cube, selection),
         request.caller.progress,
         {},
@@ -211,11 +202,6 @@ def read_as_fitted(
 
 def _is_scaled(bands: Cube | FittedBands) -> bool:
     return bands.gain is not None or bands.offset is not None
-
-
-def _unusable(bands: np.ndarray, why: str) -> InputError:
-    refit = flag("drop_bands", format_bands(bands))
-    return InputError(f"the model needs bands that here {why}; fit it again with {refit}")
 
 
 def _require_same_bands(cube: Cube, bands: FittedBands) -> None:

@@ -31,7 +31,7 @@ def inspect(cube: Source, **options: Any) -> dict[str, Any]:
 def describe(source: Source, request: Request) -> tuple[dict[str, Any], tuple[Note, ...]]:
     in_terminal = request.caller.in_terminal
     with naming(source), opened(source, request) as cube:
-        found = {"path": path_of(source), "status": "ok", **_stored(cube)}
+        found = {"path": path_of(source), "status": "ok", **_stored(cube.before_absorbance or cube)}
         try:
             samples = prepare(cube, request)
             found, notes = found | _used(samples), samples.notes
@@ -54,7 +54,7 @@ def _stored(cube: Cube) -> dict[str, Any]:
         else [cube.rows, cube.bands],
         "dtype": cube.dtype.name,
         "wavelengths": numbers(cube.wavelengths),
-        "wavelength_unit": None if cube.wavelengths is None else cube.wavelength_unit,
+        "wavelength_unit": None if cube.wavelengths is None else cube.wavelength_unit or None,
         "fwhm": numbers(cube.fwhm),
         "georeference": place and {"transform": list(place.transform), "crs": place.crs},
         "fill": [float(value) for value in cube.fill if math.isfinite(value)],

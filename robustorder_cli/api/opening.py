@@ -9,10 +9,11 @@ from robustorder_cli.core.threads import single_threaded_blas
 from robustorder_cli.errors import InputError, MethodError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.objects import file_of, object_cube
-from robustorder_cli.io.reading import input_files, open_cube
-from robustorder_cli.io.wavelengths import with_wavelengths
+from robustorder_cli.io.reading import input_files, open_file
 from robustorder_cli.messages import flag
 from robustorder_cli.options.request import FINISHED, PathLike, Request, Source
+from robustorder_cli.preprocess.absorbance import as_absorbance
+from robustorder_cli.preprocess.spectral_axis import GivenAxis
 
 
 def path_of(source: Source) -> str | None:
@@ -25,8 +26,9 @@ def title_of(source: Source) -> str:
 
 def protected_files(request: Request, cube_files: Iterable[PathLike]) -> tuple[PathLike, ...]:
     """Return the files that no output may replace."""
-    mask = request.selection.mask
-    return (*cube_files, *(input_files([mask], mask=True) if isinstance(mask, str) else ()))
+    mask, axis = request.selection.mask, request.selection.wavelength_file
+    masks = input_files([mask], mask=True) if isinstance(mask, str) else ()
+    return (*cube_files, *masks, *([axis] if axis else ()))
 
 
 @contextmanager
@@ -43,24 +45,20 @@ def naming(source: Source) -> Iterator[None]:
 @contextmanager
 def opened(source: Source, request: Request) -> Iterator[Cube]:
     """Open a file, an array, or what another library has opened."""
-    variable, band_axis = request.selection.variable, request.selection.band_axis
-    wavelengths, path = request.wavelengths, path_of(source)
-    bands = len(wavelengths) or None
+    selection, path = request.selection, path_of(source)
+    axis = GivenAxis.of(selection)
+    options = ReadOptions(
+        selection.variable,
+        selection.band_axis,
+        bands=axis.bands,
+        spectral=selection.wavelengths is not None,
+    )
     try:
-        if path is None:
-            cube = object_cube(source, ReadOptions(variable, band_axis, bands=bands))
-        else:
-            cube = open_cube(
-                path, variable=variable, band_axis=band_axis, bands=bands, spectral=bool(bands)
-            )
+        cube = object_cube(source, options) if path is None else open_file(path, options)
         with cube, single_threaded_blas():
-            if bands not in (None, cube.bands):
-                raise InputError(
-                    f"`wavelengths` has {bands} values and the cube {cube.bands} bands; "
-                    "give one for every band, those to be dropped too"
-                )
-            widths = cube.band_lists.get("fwhm", ()) if cube.wavelength_unit == "nm" else ()
-            yield with_wavelengths(cube, wavelengths, "nm", widths) if bands else cube
+            cube = axis.applied(cube)
+            nodata = () if selection.nodata is None else (selection.nodata,)
+            yield as_absorbance(cube, nodata) if selection.absorbance else cube
         if request.caller.progress and not request.caller.in_terminal:
             request.caller.progress(FINISHED, 1, 1)
     except MemoryError:

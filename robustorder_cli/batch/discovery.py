@@ -1,6 +1,7 @@
 """Finding the cubes below some folders."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
@@ -9,15 +10,17 @@ from typing import NamedTuple
 
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.atomic import PARTIAL_PREFIX, PathLike
-from robustorder_cli.io.envi.header import read_header
+from robustorder_cli.io.envi.header import decode_text, read_header
 from robustorder_cli.io.envi.pairs import LABELS, Folder, data_files, header_beside, label_beside
-from robustorder_cli.io.formats import CUBE_SUFFIXES, ENVI, FileFormat, identify, refusal
+from robustorder_cli.io.formats import CUBE_SUFFIXES, ENVI, TEXT, FileFormat, identify, refusal
 from robustorder_cli.io.signatures import read_head
 
 SIDECAR_ENDINGS = (".aux.xml", ".npy.json", ".ovr", ".msk", ".rrd", ".aux", ".ige")
 # Our unfinished outputs, and the resource forks that macOS leaves on foreign disks.
 IGNORED_PREFIXES = (PARTIAL_PREFIX, "._")
 IGNORED_FOLDERS = (".git", "__MACOSX")
+# How our own CSV and JSON Lines begin, also after a spreadsheet has saved them.
+_RESULTS = re.compile(r'"?path"?[,;\t]"?status\b|\{"batch_format"')
 
 
 class Found(NamedTuple):
@@ -52,7 +55,8 @@ def find_cubes(paths: Iterable[PathLike], patterns: Sequence[str] = ()) -> Itera
                 yield Found(path)
             elif not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises without permission)
                 wanted = path == root or not patterns or _matches(path, root, patterns)
-                if wanted and is_new((found := _classify(path, folder)).path):
+                asked_for = path == root or bool(patterns)
+                if wanted and is_new((found := _classify(path, folder, asked_for)).path):
                     yield found
             elif is_new(path):
                 try:
@@ -83,8 +87,11 @@ def _is_wanted(path: Path) -> bool:
     )
 
 
-def _classify(path: Path, folder: Folder) -> Found:
-    """Return what to report for a file: for the data of an ENVI pair, that is the header."""
+def _classify(path: Path, folder: Folder, asked_for: bool) -> Found:
+    """Return what to report for a file: for the data of an ENVI pair, that is the header.
+
+    Text is taken only if it is `asked_for`, as most text beside cubes is notes and results.
+    """
     try:
         head = read_head(path)
     except InputError as error:
@@ -99,6 +106,11 @@ def _classify(path: Path, folder: Folder) -> Found:
         return Found(path)
     if label := label_beside(path, folder):
         return Found(label[1])
+    if TEXT.recognises(path, head):
+        if _RESULTS.match(decode_text(head)):
+            return Found(path, "these are results of robustorder")
+        ask = f"text is read only on request, as with --glob '*{path.suffix}'"
+        return Found(path, None if asked_for else ask)
     reason = refusal(path, head)
     return Found(path, str(reason) if isinstance(reason, NotACubeError) else None)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from robustorder_cli.batch.cluster import ClusterPool
 from robustorder_cli.batch.discovery import find_cubes
@@ -77,7 +77,7 @@ def run_batch(batch: Batch, listener: Listener) -> Summary:
             "or --overwrite to replace it"
         )
     check_target(batch.out, overwrite=may_exist)
-    request = _with_absolute_mask(batch.request)
+    request = _with_absolute_paths(batch.request)
     form = format_of(batch.out)(record_of(request, batch.methods.names))
     cubes, skipped = _search(batch, listener)
     if batch.out.exists():
@@ -122,7 +122,7 @@ def _at_risk(batch: Batch, cubes: list[str]) -> Iterable[PathLike]:
     linked = batch.out.is_symlink() or batch.out.stat().st_nlink > 1
     stem = batch.out.name.partition(".")[0].lower()
     near = [cube for cube in cubes if linked or Path(cube).name.lower().startswith(stem)]
-    if not (near or batch.request.selection.mask):
+    if not (near or batch.request.selection.mask or batch.request.selection.wavelength_file):
         return ()
     from robustorder_cli.api.opening import protected_files
     from robustorder_cli.io.reading import input_files
@@ -145,11 +145,11 @@ def _identity(path: str | Path) -> str:
     return os.path.normcase(os.path.realpath(path))
 
 
-def _with_absolute_mask(request: Request) -> Request:
-    if request.selection.mask is None:
-        return request
-    mask = str(_absolute(request.selection.mask))
-    return replace(request, selection=replace(request.selection, mask=mask))
+def _with_absolute_paths(request: Request) -> Request:
+    """Name the options' files so that a worker in another folder finds them."""
+    files = {"mask": request.selection.mask, "wavelengths": request.selection.wavelength_file}
+    absolute: dict[str, Any] = {key: str(_absolute(path)) for key, path in files.items() if path}
+    return replace(request, selection=replace(request.selection, **absolute))
 
 
 def _search(batch: Batch, listener: Listener) -> tuple[list[str], int]:
@@ -174,7 +174,8 @@ def _no_cubes(batch: Batch) -> InputError:
     matching = f" that match {' or '.join(batch.patterns)}" if batch.patterns else ""
     return InputError(
         f"found no cubes in {', '.join(batch.folders)}{matching}; "
-        "give a folder with ENVI, MAT, HDF5, NetCDF, GeoTIFF or NumPy cubes"
+        "give a folder with ENVI, MAT, HDF5, NetCDF, GeoTIFF or NumPy cubes, "
+        "or ask for text tables, as in --glob '*.txt'"
     )
 
 

@@ -6,10 +6,12 @@ from typing import Any
 
 from robustorder_cli.errors import InputError
 from robustorder_cli.options.request import Request
+from robustorder_cli.options.selection import Selection
 
 Record = dict[str, Any]
-MASK_DIGEST = "mask_digest"
-# 64 bits tell two masks apart, and keep the rows short.
+# An option that names a file is recorded with a digest of its contents, under these keys.
+DIGESTS = {"mask_digest": "mask", "wavelengths_digest": "wavelengths"}
+# 64 bits tell two files apart, and keep the rows short.
 DIGEST_LENGTH = 16
 
 
@@ -20,11 +22,21 @@ def record_of(request: Request, methods: Sequence[str]) -> Record:
         if value is not None and value is not False:
             record[name] = value
     if "mask" in record:
-        record[MASK_DIGEST] = _digest(record["mask"])
+        record["mask_digest"] = _mask_digest(record["mask"])
+    if request.selection.wavelength_file:
+        record["wavelengths_digest"] = _axis_digest(request.selection)
     return record
 
 
-def _digest(path: str) -> str:
+def _axis_digest(selection: Selection) -> str:
+    from robustorder_cli.preprocess.spectral_axis import GivenAxis
+
+    axis = GivenAxis.of(selection)
+    assert axis.values is not None
+    return hashlib.sha256(f"{axis.unit}{axis.values.tolist()}".encode()).hexdigest()[:DIGEST_LENGTH]
+
+
+def _mask_digest(path: str) -> str:
     """Hash the pixels and not the file, which for ENVI is only a header."""
     from robustorder_cli.io.reading import open_mask
 
@@ -48,13 +60,15 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
     defaults = record_of(Request(), ())
     for name in {**stored, **wanted}:
         there, here = stored.get(name, defaults.get(name)), wanted.get(name, defaults.get(name))
-        # A mask may move or be renamed; only its pixels count.
-        if there == here or name == "mask":
+        # A file may move or be renamed; only its contents count.
+        if there == here or f"{name}_digest" in {**stored, **wanted}:
             continue
-        if name == MASK_DIGEST:
-            name, there, here = "mask", stored.get("mask"), wanted.get("mask")
-            if there and here:
-                found.append(f"--mask {there} marked other pixels than {here} does now")
+        if name in DIGESTS:
+            name, both_files = DIGESTS[name], there and here
+            there, here = stored.get(name), wanted.get(name)
+            if both_files:
+                held = "marked other pixels" if name == "mask" else "listed other numbers"
+                found.append(f"--{name} {there} {held} than {here} does now")
                 continue
         flag = "method" if name == "methods" else name.replace("_", "-")
         found.append(f"--{flag} {_spelled(there)} there, {_spelled(here)} here")

@@ -1,4 +1,5 @@
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -59,7 +60,7 @@ def batch(
     job = Batch(
         folders=folders,
         out=Path(out),
-        request=Request.of({**options, "progress": Caller(in_terminal=True)}),
+        request=replace(Request.of(options), caller=Caller(in_terminal=True)),
         methods=choose_methods(method),
         patterns=glob or (),
         jobs=jobs,

@@ -21,7 +21,7 @@ def inspect(options: Options, cube: Cube, format: TableOrJson = "table") -> None
     from robustorder_cli.report.description import description_table
 
     try:
-        with terminal.caller(cube) as options["progress"]:
+        with terminal.caller(cube):
             found, notes = describe(cube, Request.of(options))
     except InputError as error:
         if format == "json":

@@ -40,7 +40,7 @@ def map(
     """
     from robustorder_cli.api.map import order_map
 
-    with terminal.caller(cube) as options["progress"]:
+    with terminal.caller(cube):
         result = order_map(
             cube, out, tile=tile, method=method, jobs=jobs, overwrite=overwrite, **options
         )

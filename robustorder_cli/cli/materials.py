@@ -67,7 +67,7 @@ def materials(
 
     options |= {"order": order, "library": library, "overwrite": overwrite}
     options |= {"fractions": fractions, "abundances": abundances}
-    with terminal.caller(cube) as options["progress"]:
+    with terminal.caller(cube):
         found = api.materials(cube, out, **options)
     terminal.notes(cube, found.notes)
     if format == "json":

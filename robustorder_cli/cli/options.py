@@ -15,7 +15,8 @@ from robustorder_cli.core.methods.registry import CHOICES, DEFAULT_METHODS
 
 Options = dict[str, Any]
 Cube = Annotated[
-    str, typer.Argument(metavar="CUBE", help="An ENVI, MAT, HDF5, NetCDF, GeoTIFF or NumPy file.")
+    str,
+    typer.Argument(metavar="CUBE", help="An ENVI, MAT, HDF5, NetCDF, TIFF, NumPy or text file."),
 ]
 Methods = Annotated[
     list[str] | None,

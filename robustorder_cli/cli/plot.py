@@ -34,7 +34,7 @@ def plot(
     """
     from robustorder_cli.api.plot import draw
 
-    with terminal.caller(cube) as options["progress"]:
+    with terminal.caller(cube):
         _, estimate = draw(cube, out, Request.of(options), method, overwrite, components)
     terminal.notes(cube, estimate.notes)
     terminal.wrote([out], f"{estimate.method} counts {estimate.order}")

@@ -19,7 +19,7 @@ import typer
 
 from robustorder_cli.errors import OptionError, RobustOrderError, unexpected
 from robustorder_cli.messages import worded
-from robustorder_cli.options.request import Caller
+from robustorder_cli.options.request import Caller, called_by
 from robustorder_cli.report.text import printable
 
 if TYPE_CHECKING:
@@ -98,9 +98,10 @@ def wrote(files: Iterable[str | os.PathLike[str]], what: str) -> None:
 
 @contextmanager
 def caller(title: str) -> Iterator[Caller]:
-    """Yield the terminal as a caller, with a progress bar where one belongs."""
+    """Make the terminal the caller within the block, with a progress bar where one belongs."""
     if Volume.quiet or _is_plain() or not sys.stderr.isatty():
-        yield Caller(None, in_terminal=True)
+        with called_by(Caller(None, in_terminal=True)) as silent:
+            yield silent
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
@@ -123,7 +124,8 @@ def caller(title: str) -> Iterator[Caller]:
             bar.start()
 
     try:
-        yield Caller(show, in_terminal=True)
+        with called_by(Caller(show, in_terminal=True)) as showing:
+            yield showing
     finally:
         if bar.live.is_started:
             bar.stop()

@@ -127,6 +127,8 @@ class Cube(Header):
     gain: np.ndarray | None = None
     offset: np.ndarray | None = None
     notes: tuple[Note, ...] = ()
+    # The transmittances or reflectances that these absorbances were computed from.
+    before_absorbance: "Cube | None" = None
     # True if robustorder wrote the file, so that nothing about it is a guess.
     is_ours: bool = False
 

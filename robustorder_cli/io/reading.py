@@ -55,7 +55,7 @@ def open_cube(
     vouches that the bands are spectral, even if they look like a picture's. Raises NotACubeError
     for a sound file that holds something else, and InputError for a damaged or ambiguous one.
     """
-    return _open(Path(path), ReadOptions(variable, band_axis, bands=bands, spectral=spectral))
+    return open_file(path, ReadOptions(variable, band_axis, bands=bands, spectral=spectral))
 
 
 def open_mask(path: PathLike, grid: Georeference | None = None) -> np.ndarray:
@@ -63,7 +63,7 @@ def open_mask(path: PathLike, grid: Georeference | None = None) -> np.ndarray:
 
     If both it and `grid` have a place on the ground, it must be the same.
     """
-    with _open(Path(path), ReadOptions(mask=True)) as image:
+    with open_file(path, ReadOptions(mask=True)) as image:
         place = image.georeference if image.georeference and image.georeference.crs else None
         if grid and place and grid.pixels_from(place, image.rows, image.columns) > GRID_SLACK:
             raise InputError(
@@ -81,9 +81,9 @@ def open_mask(path: PathLike, grid: Georeference | None = None) -> np.ndarray:
     return keep
 
 
-def _open(path: Path, options: ReadOptions) -> Cube:
+def open_file(name: PathLike, options: ReadOptions) -> Cube:
     with _reported(ENVI.name):
-        found, path = _recognise(path, options)
+        found, path = _recognise(Path(name), options)
     reader = resolve_name(f"{__package__}.{found.reader}")
     with ExitStack() as stack:
         with _reported(found.name), warnings.catch_warnings(action="ignore"):
@@ -109,7 +109,7 @@ def input_files(paths: Iterable[PathLike], *, mask: bool = False) -> Iterator[Pa
     """Yield every file that belongs to these cubes or masks, so that no output replaces one."""
     for path in map(Path, paths):
         yield path
-        with suppress(InputError), _open(path, ReadOptions(mask=mask)) as cube:
+        with suppress(InputError), open_file(path, ReadOptions(mask=mask)) as cube:
             yield from cube.files
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, TypeAlias
 
@@ -42,14 +43,6 @@ def _as_percent(report: Callable[[int, int], object]) -> Progress:
     return progress
 
 
-def _nanometres(values: Any) -> tuple[float, ...]:
-    with suppress(TypeError, ValueError):
-        numbers = () if isinstance(values, str) else tuple(map(float, values))
-        if numbers and all(0 <= number < math.inf for number in numbers):
-            return numbers
-    raise OptionError("`wavelengths` must be a list of numbers, one for each band, in nanometres")
-
-
 class Caller(NamedTuple):
     """Who is told of progress, and whether messages name flags or keywords."""
 
@@ -57,19 +50,30 @@ class Caller(NamedTuple):
     in_terminal: bool = False
 
 
+_caller: ContextVar[Caller] = ContextVar("caller", default=Caller())  # noqa: B039
+
+
+@contextmanager
+def called_by(caller: Caller) -> Iterator[Caller]:
+    """Make `caller` that of every request within the block. The command line enters here."""
+    token = _caller.set(caller)
+    try:
+        yield caller
+    finally:
+        _caller.reset(token)
+
+
 @dataclass(frozen=True)
 class Request:
     selection: Selection = field(default_factory=Selection)
     settings: Settings = field(default_factory=Settings)
     caller: Caller = field(default_factory=Caller)
-    # Of every band, in place of the cube's own. Only Python can give them.
-    wavelengths: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Request:
-        """Take keywords. The command line gives its own Caller as `progress`."""
+        """Check a function's keywords, and sort them into their groups."""
         known = [each.name for group in (Selection, Settings) for each in fields(group)]
-        known += ["wavelengths", "progress"]
+        known.append("progress")
         for name in options:
             if name not in known:
                 raise OptionError(f"unknown option {name!r}; choose from {', '.join(known)}")
@@ -77,11 +81,10 @@ class Request:
         def part(group: type) -> dict[str, Any]:
             return {f.name: options[f.name] for f in fields(group) if f.name in options}
 
-        caller, listed = options.get("progress"), options.get("wavelengths")
-        if not isinstance(caller, Caller):
-            caller = Caller(None if caller is None else _as_percent(caller))
-        wavelengths = () if listed is None else _nanometres(listed)
-        return cls(Selection(**part(Selection)), Settings(**part(Settings)), caller, wavelengths)
+        caller = _caller.get()
+        if (report := options.get("progress")) is not None:
+            caller = report if isinstance(report, Caller) else Caller(_as_percent(report))
+        return cls(Selection(**part(Selection)), Settings(**part(Settings)), caller)
 
     def record(self) -> dict[str, Any]:
         """Return the options as JSON values. `Request.of` takes them back."""

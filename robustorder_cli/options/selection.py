@@ -4,17 +4,27 @@ import math
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from robustorder_cli.errors import OptionError
-from robustorder_cli.options.declaration import OptionGroup, option, switch, whole
+from robustorder_cli.messages import flag
+from robustorder_cli.options.declaration import OptionGroup, one_of, option, switch, whole
 
 AXIS_WORDS = {"first": 0, "middle": 1, "last": -1}
-# Each unit's name in a cube, and the factor that leads there.
-UNITS = {"nm": ("nm", 1), "um": ("nm", 1000), "µm": ("nm", 1000), "cm-1": ("cm-1", 1)}
+# By the lower-case spelling: each unit's name in a cube, and the factor that leads there.
+UNITS = {
+    "nm": ("nm", 1),
+    "um": ("nm", 1000),
+    "µm": ("nm", 1000),
+    "cm-1": ("cm-1", 1),
+    "ev": ("eV", 1),
+    "kev": ("keV", 1),
+}
+AXIS_UNITS = ("nm", "um", "cm-1", "eV", "keV")
 
-_NUMBER, _UNIT = r"(\d+\.?\d*|\.\d+)", "(nm|um|µm|cm-1)?"
+_NUMBER, _UNIT = r"(-?(?:\d+\.?\d*|\.\d+))", f"({'|'.join(UNITS)})?"
 _RANGE = re.compile(rf"{_NUMBER}\s*{_UNIT}(?:\s*[-–]\s*{_NUMBER}\s*{_UNIT})?")
 
 Span = tuple[int, int | None]
@@ -54,7 +64,8 @@ def parse_bands(text: str) -> list[BandRange]:
         unit, factor = UNITS.get(last_unit or first_unit, (None, 1))
         low, high = round(float(first) * low_factor, 9), round(float(last or first) * factor, 9)
         numbered = 1 <= low <= high and low.is_integer() and high.is_integer()
-        if unit != low_unit or not (unit or numbered):
+        is_negative_length = unit == "nm" and min(low, high) < 0
+        if unit != low_unit or is_negative_length or not (unit or numbered):
             raise wrong
         ranges.append(BandRange(min(low, high), max(low, high), unit))
     return ranges
@@ -81,6 +92,19 @@ def parse_window(text: str) -> tuple[Span, Span]:
             "(from 0, end excluded) or 1-100,51-150 (from 1, end included)"
         )
     return spans[0], spans[1]
+
+
+def parse_span(text: str) -> tuple[float, float] | None:
+    """Read START:STOP, or return None for other text.
+
+    >>> parse_span("-150:3.2e3"), parse_span("axis.txt")
+    ((-150.0, 3200.0), None)
+    """
+    try:
+        start, stop = map(float, text.split(":"))
+    except ValueError:
+        return None
+    return start, stop
 
 
 def format_bands(indices: Iterable[int]) -> str:
@@ -124,9 +148,32 @@ def _axis(axis: Any, _: str) -> int:
     word = str(axis).strip().lower()
     if word in AXIS_WORDS:
         return AXIS_WORDS[word]
-    if re.fullmatch(r"[0-3]|-[1-4]", word):
+    if re.fullmatch(r"[0-5]|-[1-6]", word):
         return int(word)
     raise OptionError(f"{axis!r} is not a band axis; give 0, 1, 2 or first, middle, last")
+
+
+def _wavelengths(axis: Any, name: str) -> str | tuple[float, ...]:
+    """Take START:STOP, the name of a file, or numbers."""
+    if isinstance(axis, str | os.PathLike):
+        ends = parse_span(text := os.fsdecode(axis))
+        if ends and ends[0] != ends[1] and all(map(math.isfinite, ends)):
+            return text
+        if not re.fullmatch(r"[-+\d.:,\s]*(nm|um|cm-1|eV|keV)?", text) and not ends:
+            return text
+    else:
+        with suppress(TypeError, ValueError):
+            if (numbers := tuple(map(float, axis))) and all(map(math.isfinite, numbers)):
+                return numbers
+    raise OptionError(
+        f"{flag(name)} must be the first and the last band's place, as in 400:2500, or list a "
+        f"number for each band, in a text file or in Python; {flag('unit')} gives the unit"
+    )
+
+
+def _unit(unit: Any, name: str) -> str:
+    spelled = re.sub("[µμ]", "u", str(unit).lower()).replace("1/cm", "cm-1")
+    return one_of(*AXIS_UNITS)({x.lower(): x for x in AXIS_UNITS}.get(spelled, unit), name)
 
 
 def _name(name: Any, _: str) -> str:
@@ -165,6 +212,11 @@ class Selection(OptionGroup):
     band_axis: int | None = option(
         None, "AXIS", "0, 1, 2 or first, middle, last, as stored.", _axis, str
     )
+    wavelengths: str | tuple[float, ...] | None = option(
+        None, "AXIS", "The spectral axis: START:STOP, or a text file.", _wavelengths, str
+    )
+    unit: str | None = option(None, "UNIT", f"Of that axis: {', '.join(AXIS_UNITS)}.", _unit)
+    absorbance: bool = switch("Take -log10 of a transmittance or reflectance.")
     bands: str | None = option(
         None, "LIST", "Use only these: 5-100,120 (from 1) or 400-1300nm.", _band_list, list[str]
     )
@@ -181,3 +233,19 @@ class Selection(OptionGroup):
     bin: int | None = option(
         None, "N", "Average N adjacent bands. Default: only if pixels are few.", whole(1)
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        axis = (
+            parse_span(self.wavelengths) if isinstance(self.wavelengths, str) else self.wavelengths
+        )
+        if axis and min(axis) < 0 and self.unit in (None, "nm", "um"):
+            raise OptionError(
+                f"{flag('wavelengths')} holds negative numbers, which are no lengths; "
+                f"for Raman shifts, add {flag('unit', 'cm-1')}"
+            )
+
+    @property
+    def wavelength_file(self) -> str | None:
+        axis = self.wavelengths
+        return axis if isinstance(axis, str) and not parse_span(axis) else None

@@ -5,7 +5,7 @@ import numpy as np
 from robustorder_cli.errors import InputError, RobustOrderError
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.reading import open_mask
-from robustorder_cli.messages import Kind, Note
+from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.selection import (
     BandRange,
     MarkedBands,
@@ -50,10 +50,21 @@ def unmatched_ranges(cube: Cube, selection: Selection) -> list[Note]:
 
 
 def _by_wavelength(cube: Cube, part: BandRange) -> np.ndarray:
-    wavelengths = cube.wavelengths
-    if wavelengths is None or cube.wavelength_unit != part.unit:
-        raise InputError(f"the cube has no wavelengths in {part.unit}; give band numbers instead")
-    low, high = part.low * (1 - WAVELENGTH_SLACK), part.high * (1 + WAVELENGTH_SLACK)
+    wavelengths, unit = cube.wavelengths, cube.wavelength_unit
+    if wavelengths is None:
+        raise InputError(
+            f"the cube has no wavelengths in {part.unit}; "
+            f"give band numbers instead, or its axis with {flag('wavelengths')}"
+        )
+    if {unit, part.unit} == {"eV", "keV"}:
+        wavelengths = wavelengths * (1000 if unit == "keV" else 0.001)
+    elif unit not in (part.unit, ""):  # An axis without a unit is taken in that of the range.
+        raise InputError(
+            f"the cube has no wavelengths in {part.unit}, as its axis is in {unit}; give the "
+            f"range in that or as band numbers, or correct the axis with {flag('unit')}"
+        )
+    low = part.low - abs(part.low) * WAVELENGTH_SLACK
+    high = part.high + abs(part.high) * WAVELENGTH_SLACK
     inside = (wavelengths >= low) & (wavelengths <= high)
     if part.low == part.high and np.nanmin(wavelengths) <= low <= np.nanmax(wavelengths):
         inside[np.nanargmin(np.abs(wavelengths - low))] = True

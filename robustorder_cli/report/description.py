@@ -46,7 +46,9 @@ def _stored(found: Entry) -> Iterator[tuple[str, list[str]]]:
         yield "band axis", [f"{found['band_axis']} of the stored array, from 0"]
     yield "type", [found["dtype"]]
     waves = found["wavelengths"]
-    yield "wavelengths", [f"{_span(waves)} {found['wavelength_unit']}" if waves else "none"]
+    unit = found["wavelength_unit"] or "(no unit; --unit gives one)"
+    label = "wavelengths" if not waves or unit == "nm" else "spectral axis"
+    yield label, [f"{_span(waves)} {unit}" if waves else "none"]
     if place := found["georeference"]:
         crs = place["crs"] or "no coordinate system"
         name = re.match(r'\w+\["([^"]+)"', crs)

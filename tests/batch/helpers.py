@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -40,6 +41,9 @@ def command(*arguments, **options):
 def running(words, **options):
     """Start a process that is killed, at the latest, when the block ends."""
     options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True, **options}
+    if os.name == "posix":
+        # A shell's background job inherits SIGINT as ignored.
+        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     with subprocess.Popen(list(map(str, words)), **options) as process:
         try:
             yield process

@@ -74,8 +74,13 @@ def axis_across(table: Table) -> TableAxis | None:
     found = [axis for axis in in_headers + in_values if not set(axis.places) <= set(table.labels)]
     if not found:
         return None
-    best = max(found, key=lambda axis: (not are_band_numbers(axis.values), axis.claim))
+    best = max(found, key=_preference)
     return replace(best, index=max((axis.index for axis in in_values), default=0))
+
+
+def _preference(axis: TableAxis) -> tuple[bool, Claim]:
+    """Prefer a measured quantity to the numbers of the bands."""
+    return not (are_band_numbers(axis.values) or names.names_band_numbers(axis.name)), axis.claim
 
 
 def _in_top_rows(table: Table) -> Iterator[TableAxis]:
@@ -199,7 +204,7 @@ def axis_down(table: Table, first_row: int) -> TableAxis | None:
             if has_corner or _is_counter(axis) or _stands_apart(axis.values, others):
                 found.append(axis)
     found += _in_labels(table, first_row)
-    return max(found, key=lambda x: (not are_band_numbers(x.values), x.claim), default=None)
+    return max(found, key=_preference, default=None)
 
 
 def _is_counter(axis: TableAxis) -> bool:

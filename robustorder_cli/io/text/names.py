@@ -16,6 +16,7 @@ _SPECTRAL = _words(
     r"wave|wn|(raman[ _.]?)?shifts?|wellenzahl|energy|freq(uency)?|m/z|mz|ppm|2.?theta"
     r"|x.axis|bands?|channels?"
 )
+_NUMBERING = _words("bands?|channels?|pixels?")
 _OTHER_QUANTITY = _words(
     r"time(stamp)?|t|rt|s|secs?|seconds?|[mnpf]s|min(utes?)?|hours?|days?|date|delay|zeit"
     r"|temp(erature)?|°c|ph|conc(entration)?|pos(ition)?|distance|depth|samples?|id|scans?"
@@ -53,6 +54,10 @@ def unit_in(name: str) -> str:
 
 def names_wavelengths(name: str) -> bool:
     return _WAVELENGTH.search(name) is not None
+
+
+def names_band_numbers(name: str) -> bool:
+    return _NUMBERING.search(name) is not None and not (unit_in(name) or names_wavelengths(name))
 
 
 def names_spectral_axis(name: str) -> bool:

@@ -15,6 +15,7 @@ from robustorder_cli.io.text.layouts import spectra_in
 from robustorder_cli.io.text.spectra import Spectra
 from robustorder_cli.io.text.table import Table, read_table
 from robustorder_cli.io.variables.candidates import holds_labels, labels_error
+from robustorder_cli.io.variables.conventions import are_wavelengths
 from robustorder_cli.io.variables.positions import placed_on_grid
 from robustorder_cli.io.variables.variable import Variable, arrange
 from robustorder_cli.io.wavelengths import with_spectral_axis, with_wavelengths
@@ -27,6 +28,8 @@ class NamedSpectra(NamedTuple):
     wavelengths: np.ndarray | None
     # As in a Cube, and "" if the table names none.
     wavelength_unit: str
+    # From 1, if the table places its values by the bands of a cube and not by wavelengths.
+    band_numbers: np.ndarray | None
 
 
 def open_text(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
@@ -51,14 +54,22 @@ def read_spectra(path: Path) -> NamedSpectra:
     cube = _listed(spectra, table)
     given = spectra.names or [""] * cube.rows
     titles = tuple(name or f"spectrum {number}" for number, name in enumerate(given, 1))
-    return NamedSpectra(titles, spectra.values, cube.wavelengths, cube.wavelength_unit)
+    numbers = _band_numbers(spectra)
+    return NamedSpectra(titles, spectra.values, cube.wavelengths, cube.wavelength_unit, numbers)
+
+
+def _band_numbers(spectra: Spectra) -> np.ndarray | None:
+    axis = spectra.axis
+    if axis is None or not names.names_band_numbers(spectra.axis_name) or are_wavelengths(axis):
+        return None
+    return axis.astype(int) + (0 in axis) if (axis == axis.round()).all() else None
 
 
 def _listed(spectra: Spectra, table: Table) -> Cube:
     spectra.values.flags.writeable = False
     cube = arrange(Variable.of("", spectra.values), 1, f"text, {spectra.layout}")
     cube = replace(cube, band_axis=spectra.band_axis, notes=tuple(spectra.notes))
-    if spectra.axis is None:
+    if spectra.axis is None or _band_numbers(spectra) is not None:
         return cube
     above = [*table.comments, *(" ".join(cells[:4]) for _, cells in table.headers[:-1])]
     unit = names.unit_in(spectra.axis_name) or names.unit_in_comments(above)

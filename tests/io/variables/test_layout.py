@@ -135,7 +135,9 @@ def test_a_volume_is_one_image_of_its_slices(tmp_path, axes, order):
 
 
 def test_real_lists_and_maps_have_their_bands_last(data_dir):
-    for path in (data_dir / "known").glob("*.npz"):
+    paths = list((data_dir / "known").glob("*.npz"))
+    assert len(paths) > 15
+    for path in paths:
         with np.load(path) as stored:
             if "cube" in stored:
                 cube, _ = load(path)
