@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import spectral
+from scipy.ndimage import median_filter
 from sklearn.decomposition import PCA
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import StratifiedShuffleSplit, cross_val_score
@@ -33,6 +34,7 @@ NOISES = {
     "Gaussian, 30 bands": {"bands": 30, "snr": 40},
     "spikes in 1 % of the pixels": {"spikes": 0.01},
 }
+RAMAN_MAPS = {"emulsion": "raman_emulsion.npz", "drug in lipid": "raman_drug_in_lipid.npz"}
 
 
 def classification(splits: int) -> Iterator[Row]:
@@ -106,6 +108,35 @@ def absorptions(scenes: dict[str, Path], trials: int) -> Iterator[Row]:
         ]
 
 
+def cosmic_rays(maps: dict[str, Path]) -> Iterator[Row]:
+    """Add a ray to 5 % of a map's pixels: 1 to 3 bands wide, and 0.1 to 10 times the highest line.
+
+    The map as measured is the truth, so whatever a method changes in other pixels counts too.
+    """
+    for name, path in maps.items():
+        cube, rng = load(path), np.random.default_rng(0)
+        rays = np.zeros_like(cube).reshape(-1, cube.shape[2])
+        hit = rng.choice(len(rays), len(rays) // 20, replace=False)
+        for pixel in hit:
+            shape = rng.permutation([1, *rng.random(rng.integers(3))])
+            band, height = rng.integers(cube.shape[2] - 2), 10 ** rng.uniform(-1, 1)
+            rays[pixel, band : band + len(shape)] = height * np.median(cube.max(axis=2)) * shape
+        spiked = cube + rays.reshape(cube.shape)
+        model, own = fit(spiked), reduce(cube, denoise=True).spikes
+        results = {
+            "`--denoise`": reduce(spiked, model=model, denoise=True).cube,
+            "projected": model.inverse_transform(model.transform(spiked)),
+            "median of 7 bands": median_filter(spiked, (1, 1, 7)),
+        }
+        for method, result in results.items():
+            errors = np.abs(result - cube).reshape(rays.shape)
+            left = (errors * (rays > 0)).max(axis=1)[hit] / rays.max(axis=1)[hit]
+            tops = cube.reshape(rays.shape).argmax(axis=1)
+            loss = np.median(errors[np.arange(len(tops)), tops] / cube.max(axis=2).ravel())
+            removed = f"{np.sum(left < 0.25)} of {len(hit)}"
+            yield [f"{name} ({own})", method, removed, f"{100 * loss:.1f} %"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5, help="splits, and simulated cubes")
@@ -128,6 +159,12 @@ def main() -> None:
         ["scene", "clear", "kept", "projected", "kept of the faint", "spared"],
         absorptions({**scenes, "Indian Pines": INDIAN_PINES}, arguments.trials),
     )
+    if data:
+        print_table(
+            "Cosmic rays added to real Raman maps",
+            ["map (its own spikes)", "method", "rays removed", "change of the highest line"],
+            cosmic_rays({name: Path(data, "known", file) for name, file in RAMAN_MAPS.items()}),
+        )
 
 
 if __name__ == "__main__":

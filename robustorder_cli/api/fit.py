@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.applying import applied, fitted_bands
 from robustorder_cli.api.opening import naming, opened, protected_files
-from robustorder_cli.core.denoising import Denoiser
 from robustorder_cli.core.methods.registry import single_method
 from robustorder_cli.core.methods.running import guarded
 from robustorder_cli.core.projection import Subspace, project
-from robustorder_cli.core.rebuilding import in_all_bands
+from robustorder_cli.core.reduction.denoising import Denoiser
+from robustorder_cli.core.reduction.rebuilding import in_all_bands
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.atomic import Outputs
 from robustorder_cli.io.model_file import FittedBands, plan_model, read_model, stage_model

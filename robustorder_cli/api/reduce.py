@@ -9,6 +9,7 @@ import numpy as np
 
 from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.applying import Reading, read_as_fitted, refuse_fitting_options
+from robustorder_cli.api.denoising import Denoising
 from robustorder_cli.api.fit import Projection, fitted
 from robustorder_cli.api.opening import naming, opened, protected_files
 from robustorder_cli.core.methods.registry import single_method
@@ -37,6 +38,7 @@ class Reduction:
         band_numbers: each denoised band's number in the input, from 1; None for components.
         notes: whatever was dropped or guessed.
         spared: how many pixels denoising left as they were; None for components.
+        spikes: how many spikes denoising repaired; None for components.
     """
 
     order: int
@@ -45,6 +47,7 @@ class Reduction:
     band_numbers: np.ndarray | None = field(repr=False)
     notes: tuple[str, ...]
     spared: int | None = None
+    spikes: int | None = None
 
 
 def reduce(
@@ -53,6 +56,7 @@ def reduce(
     *,
     denoise: bool = False,
     residual: bool = False,
+    keep_spikes: bool = False,
     order: int | None = None,
     method: str = "adaptive",
     model: Projection | PathLike | None = None,
@@ -64,9 +68,10 @@ def reduce(
 
     Args:
         out: an ENVI, GeoTIFF, HDF5, MAT or .npy file to stream the result to.
-        denoise: rebuild the bands from the components, in the cube's units. A pixel with a
-            feature that they miss, such as a rare absorption, is spared.
+        denoise: rebuild the bands from the components, in the cube's units. Spikes are repaired.
+            A pixel with a feature that the components lack, such as a rare absorption, keeps it.
         residual: give what denoising removes, in place of what it keeps.
+        keep_spikes: treat a spike as such a feature, and do not repair it.
         order: how many components to keep, in place of the count.
         method: whose count to take. The components are always those of "adaptive".
         model: a `Projection`, or its file, to apply in place of a fit.
@@ -99,20 +104,21 @@ def reduce(
         else:
             reading, found = read_as_fitted(source, model._bands, request)
             notes = note_texts((*found, *_misfit(reading, model)), request.caller.in_terminal)
-        denoiser, rebuild, spared = model._denoiser, denoise or residual, list[int]()
-
-        def rebuilt(pixels: np.ndarray) -> np.ndarray:
-            denoised, untouched = denoiser.denoised(pixels)
-            spared.append(int(untouched.sum()))
-            return pixels - denoised if residual else denoised
-
+        rebuild, progress = denoise or residual, request.caller.progress
         header = _header(reading, model, rebuild, residual)
         fill = header.fill[0] if header.fill and out is not None else np.nan
-        strips = reading.strips(
-            rebuilt if rebuild else denoiser.subspace.components,
-            np.full(header.bands, fill, header.dtype),
-            request.caller.progress,
+        blank = np.full(header.bands, fill, header.dtype)
+        denoising = Denoising(
+            reading=reading,
+            denoiser=model._denoiser,
+            keep_spikes=keep_spikes,
+            residual=residual,
+            blank=blank,
         )
+        if rebuild:
+            strips = denoising.strips(progress)
+        else:
+            strips = reading.strips(model._denoiser.subspace.components, blank, progress)
         values = np.concatenate(list(strips)) if out is None else None
         with outputs:
             if out is not None:
@@ -125,7 +131,8 @@ def reduce(
         files=outputs.files,
         band_numbers=model.band_numbers if rebuild else None,
         notes=notes,
-        spared=sum(spared) if rebuild else None,
+        spared=denoising.unchanged_pixels if rebuild else None,
+        spikes=denoising.spikes if rebuild else None,
     )
 
 

@@ -21,6 +21,9 @@ def reduce(
     residual: Annotated[
         bool, typer.Option("--residual", help="Write what denoising removes.")
     ] = False,
+    keep_spikes: Annotated[
+        bool, typer.Option("--keep-spikes", help="Do not repair spikes when denoising.")
+    ] = False,
     order: Annotated[
         int | None, typer.Option(metavar="N", help="Keep N components, in place of the count.")
     ] = None,
@@ -37,7 +40,8 @@ def reduce(
 
     The components are whitened by the noise that adaptive finds, and come strongest first;
     --method only chooses how many. Dropped bands are left out of a denoised cube, and dropped
-    pixels become no-data. Denoising spares a pixel with a feature that the components miss.
+    pixels become no-data. Denoising repairs spikes, such as cosmic rays. It spares (leaves
+    unchanged) a pixel with a rare feature that the components lack.
 
     \b
     Examples:
@@ -54,8 +58,9 @@ def reduce(
     from robustorder_cli.api import reduce as api
 
     options |= {"model": model, "save_model": save_model, "overwrite": overwrite}
+    options |= {"denoise": denoise, "residual": residual, "keep_spikes": keep_spikes}
     with terminal.caller(cube) as options["progress"]:
-        result = api.reduce(cube, out, denoise=denoise, residual=residual, **options)
+        result = api.reduce(cube, out, **options)
     terminal.notes(cube, result.notes)
     what = counted(result.order, "component")
     if result.band_numbers is not None and result.spared is not None:
@@ -63,6 +68,8 @@ def reduce(
         what = (
             f"{bands} bands {'of residual' if residual else 'rebuilt'} from {what}; {spared} spared"
         )
+        if not keep_spikes:
+            what += f"; {counted(result.spikes or 0, 'spike')} repaired"
     terminal.wrote(result.files, what)
 
 

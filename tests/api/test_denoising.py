@@ -42,14 +42,19 @@ def test_a_rare_absorption_is_kept_in_real_scenes(data_dir, name, key):
 
 
 @pytest.mark.parametrize("options", [{}, {"bands": 24}, {"complex": True}, {"rows": 3}], ids=str)
-def test_a_wild_band_is_not_spread(options):
+def test_a_spike_is_repaired_or_kept_but_never_spread(options):
     scene = simulate(**{"bands": 80, "rows": 30, "columns": 30, "sources": 2, "snr": 40} | options)
     cube = scene.cube.copy()
     cube[1, [3, 9, 20], [2, 11, 23]] += [0.5, -20, 3000]
-    result = reduce(cube, denoise=True)
+    result = reduce(cube, denoise=True, keep_spikes=True)
     np.testing.assert_array_equal(result.cube[1, [3, 9, 20]], cube[1, [3, 9, 20]])
     assert 3 <= result.spared <= 6
     assert np.median(errors(result.cube, scene.clean) / errors(cube, scene.clean)) < 0.4
+    result = reduce(cube, denoise=True)
+    assert result.spikes == 3
+    assert (
+        errors(result.cube, scene.clean)[1, [3, 9, 20]].max() < errors(cube, scene.clean)[0].mean()
+    )
 
 
 @pytest.mark.parametrize(("bands", "texture"), [(20, "gaussian"), (100, "student")])
@@ -93,7 +98,8 @@ def test_processed_cubes_give_their_sources_and_are_denoised(change):
 
 def test_the_residual_is_what_denoising_removes(tmp_path):
     cube = simulate(bands=40, rows=20, columns=20, sources=2).cube
-    cube[3, 3, 8] += 5
+    cube[3, 3:5, 8] += 5
+    cube[9, 9, 20] += 5
     np.save(source := tmp_path / "cube.npy", cube)
     done = run("reduce", source, "--residual", "--drop-bands", 1, "--out", tmp_path / "r.npy")
     residual = np.load(tmp_path / "r.npy")
@@ -101,5 +107,9 @@ def test_the_residual_is_what_denoising_removes(tmp_path):
     np.testing.assert_allclose(residual + denoised, cube[..., 1:], atol=1e-6)
     untouched = ~residual.any(axis=-1)
     assert untouched[3, 3]
-    assert f"; {counted(untouched.sum(), 'pixel')} spared" in done.stderr
-    assert reduce(cube).spared is None
+    assert residual[9, 9, 19] == pytest.approx(5, rel=0.02)
+    assert f"; {counted(untouched.sum(), 'pixel')} spared; 1 spike repaired" in done.stderr
+    assert (reduce(cube).spared, reduce(cube).spikes) == (None, None)
+    done = run("reduce", source, "--residual", "--keep-spikes", "--out", tmp_path / "k.npy")
+    assert not np.load(tmp_path / "k.npy")[9, 9].any()
+    assert "spike" not in done.stderr.splitlines()[-1].replace(str(tmp_path), "")

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from robustorder_cli.core.denoising import Denoiser
 from robustorder_cli.core.projection import Subspace
+from robustorder_cli.core.reduction.denoising import Denoiser
 from robustorder_cli.core.threads import ordered_map
 
 Part = TypeVar("Part")

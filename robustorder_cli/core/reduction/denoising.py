@@ -61,6 +61,14 @@ class Denoiser:
         return replace(denoiser, ceiling=float(max(LOWEST_CEILING, tail ** (2 + np.log(tail)))))
 
     @cached_property
+    def band_noise(self) -> np.ndarray:
+        """The standard deviation of a typical residual in each band, also if bins were fitted."""
+        bins = self.subspace.bins
+        fitted = np.flatnonzero(bins >= 0)
+        variances = self.covariance.diagonal().real * np.bincount(bins[fitted])
+        return np.sqrt(np.interp(np.arange(len(bins)), fitted, variances[bins[fitted]]))
+
+    @cached_property
     def _whitener(self) -> np.ndarray:
         """W, such that W × a typical residual is about white, and has a power of 1."""
         levels = np.sqrt(self.covariance.diagonal().real)
