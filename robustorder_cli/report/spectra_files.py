@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from robustorder_cli.errors import OptionError
-from robustorder_cli.io.atomic import Outputs, PathLike
+from robustorder_cli.io.atomic import Outputs
 from robustorder_cli.io.cube import Header
 from robustorder_cli.io.envi.writer import braced_names, write_envi
 from robustorder_cli.io.writing import plan_raster
@@ -23,20 +23,6 @@ def files_of(path: Path) -> tuple[Path, ...]:
             "or for a figure in .png, .svg or .pdf"
         )
     return (path,) if path.suffix.lower() == ".csv" else (path, path.with_suffix(".hdr"))
-
-
-def write(
-    path: Path,
-    spectra: np.ndarray,
-    names: Sequence[str],
-    calibration: Calibration,
-    overwrite: bool,
-    protect: Sequence[PathLike],
-) -> tuple[Path, ...]:
-    with Outputs(overwrite=overwrite, protect=protect) as outputs:
-        plan(outputs, path)
-        stage(outputs, path, spectra, names, calibration)
-    return outputs.files
 
 
 def plan(outputs: Outputs, path: Path) -> None:

@@ -30,7 +30,7 @@ def test_denoising_gains_12_db_with_spikes_in_one_pixel_of_a_hundred(seed):
 
 
 @pytest.mark.parametrize(
-    "shape", [[1], [-0.3], [5, 5], [0.3, 1, 0.2], [0.1, 2, 9, 7, 0.3]], ids=str
+    "shape", [[1], [-0.3], [5, 5], [0.3, 1, 0.2], [0.1, 2, 9, 7, 0.3], [1, 3, 3, 3, 2]], ids=str
 )
 @pytest.mark.parametrize(("place", "band"), [((9, 9), 30), ((0, 0), 0), ((23, 23), 75)])
 def test_a_narrow_peak_in_one_pixel_is_one_spike(shape, place, band):
@@ -84,6 +84,7 @@ def test_a_real_raman_map_loses_its_cosmic_rays(data_dir):
     cube = np.load(data_dir / "known/raman_drug_in_lipid.npz")["cube"]
     result = reduce(cube, denoise=True)
     # Beyond the last line, only a ray rises above the baseline.
-    assert cube[..., 950:].max() > 20_000 > 1000 > result.cube[..., 950:].max()
+    assert cube[..., 950:].max() > 10_000
+    assert result.cube[..., 950:].max() < 1000
     assert 5 <= result.spikes <= 12
     np.testing.assert_allclose(result.cube[..., 203], cube[..., 203], rtol=0.05)

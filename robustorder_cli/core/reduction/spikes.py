@@ -1,7 +1,7 @@
 """Finding and repairing spikes, such as cosmic rays, among the residuals of a projection.
 
-A spike is narrow, and no neighbouring pixel has it in the same band. A real feature is wider than a
-few bands, or shared.
+A spike is narrow or ends abruptly, and no neighbouring pixel has it in the same band. A real
+feature is smooth and wider than a few bands, or shared.
 """
 
 from dataclasses import dataclass
@@ -20,6 +20,9 @@ TRACE_DEVIATIONS = 3
 LEAST_HEIGHT = 0.25
 # In bands. A Gaussian line is wider if its full width at half maximum is over 2.8 bands.
 WIDEST_SPIKE = 3
+# A ray that crosses the detector at a slant leaves a wider track. Unlike a line, that ends
+# abruptly: it drops by this part of its height from one band to the next.
+WIDEST_TRACK, ABRUPT_STEP = 8, 0.4
 # The rounds of the reweighted fit. Each takes an outlier's pull on the fit to about its square.
 ROUNDS = 8
 # The median of |x| for a standard normal x.
@@ -43,27 +46,22 @@ class SpikeFilter:
         inner = strip[1:-1]
         order, bands = len(self.subspace.filters), len(self.noise)
         # Too few bands would be left to tell a spike from the signal, or to rebuild it from.
-        if bands - order <= 2 * (2 * WIDEST_SPIKE + 1):
+        if bands - order < 2 * WIDEST_TRACK - 1:
             return inner, 0
         pixels = inner.reshape(-1, bands)
         suspects = np.flatnonzero(np.concatenate(list(map(self._may_be_spiked, slices(pixels)))))
         pixels, count = pixels.copy() if len(suspects) else pixels, 0
         for part in slices(suspects):
             residuals = self._robust_residuals(pixels[part])
-            sizes = np.abs(residuals)
-            relative = sizes / self._shot_noise(pixels[part] - residuals * self.noise)
-            peaks = relative > SPIKE_DEVIATIONS * _own_deviation(relative)
-            peaks &= _are_narrow(sizes * self.noise)
-            part, residuals, peaks = (x[peaks.any(axis=1)] for x in (part, residuals, peaks))
+            shot_noise = self._shot_noise(pixels[part] - residuals * self.noise)
+            deviations = shot_noise * _own_deviation(np.abs(residuals) / shot_noise)
+            has_peak = (np.abs(residuals) > SPIKE_DEVIATIONS * deviations).any(axis=1)
+            part, residuals, deviations = part[has_peak], residuals[has_peak], deviations[has_peak]
             rows, columns = np.divmod(part, inner.shape[1])
             shared = self._shared(strip, rows + 1, columns, residuals)
-            spiked = _spiked_bands(peaks, np.abs(residuals), shared)
-            for index in np.flatnonzero(spiked.any(axis=1)):
-                # Interpolating the residual keeps any wide feature that lies under the spike.
-                bad, good = np.flatnonzero(spiked[index]), np.flatnonzero(~spiked[index])
-                excess = residuals[index, bad] - np.interp(bad, good, residuals[index, good])
-                pixels[part[index], bad] -= excess * self.noise[bad]
-                count += 1 + int(np.count_nonzero(np.diff(bad) > 1))
+            spikes = _spikes(residuals * self.noise, deviations * self.noise, shared)
+            pixels[part] -= spikes
+            count += int(np.sum(np.diff((spikes != 0).astype(np.int8), prepend=0) > 0))
         return pixels.reshape(inner.shape), count
 
     def _residuals(self, pixels: np.ndarray) -> np.ndarray:
@@ -127,29 +125,54 @@ def _hold_most(bands: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return 2 * np.sum(powers * bands, axis=1) > powers.sum(axis=1)
 
 
-def _are_narrow(heights: np.ndarray) -> np.ndarray:
-    """Tell for each band whether the run of bands around it that are about as high is short."""
-    padded, bands = np.pad(heights, ((0, 0), (WIDEST_SPIKE, WIDEST_SPIKE))), heights.shape[1]
-    level, widths = LEAST_HEIGHT * heights, np.ones(heights.shape, np.int8)
-    for side in (-1, 1):
-        in_run = np.ones(heights.shape, bool)
-        for step in range(1, WIDEST_SPIKE + 1):
-            in_run &= padded[:, WIDEST_SPIKE + side * step :][:, :bands] > level
-            widths += in_run
-    return widths <= WIDEST_SPIKE
+def _spikes(residuals: np.ndarray, deviations: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    """Return the part of the residuals that is spikes. All arrays are pixels × bands.
+
+    Each pixel's peaks are taken from the highest down. A spike is cut off along the straight line
+    between the bands on either side of it, which keeps any wide feature that lies under it.
+    """
+    # Room for the widest peak, its flanks and a band beyond them, also at the spectrum's ends.
+    reach = WIDEST_TRACK + 2
+    offsets, margins = np.arange(-reach, reach + 1), ((0, 0), (reach, reach))
+    left, deviations = np.pad(residuals, margins), np.pad(deviations, margins, "edge")
+    untried, pixels = np.pad(~shared, margins), np.arange(len(residuals))
+    while True:
+        heights = np.abs(left[pixels]) * untried[pixels]
+        heights *= heights > SPIKE_DEVIATIONS * deviations[pixels]
+        pixels, tops = (each[heights.any(axis=1)] for each in (pixels, heights.argmax(axis=1)))
+        if not len(pixels):
+            return residuals - left[:, reach:-reach]
+        untried[pixels, tops] = False
+        window = (pixels[:, None], tops[:, None] + offsets)
+        values = left[window]
+        is_spike, before, after = _extent(np.abs(values), deviations[window][:, reach])
+        start, end = (np.take_along_axis(values, reach + x, axis=1) for x in (-before, after))
+        line = start + (end - start) * (offsets + before) / (before + after)
+        left[window] = np.where(is_spike & (-before < offsets) & (offsets < after), line, values)
 
 
-def _spiked_bands(peaks: np.ndarray, sizes: np.ndarray, shared: np.ndarray) -> np.ndarray:
-    """Return the narrow `peaks` that no neighbour shares, with their flanks: pixels × bands."""
-    # The flank of a shared peak belongs to that peak, even if the flank itself is not shared.
-    spiked = peaks & (sizes > _dilated(np.where(shared, sizes, 0)))
-    raised = (sizes > TRACE_DEVIATIONS * _own_deviation(sizes)) & ~shared
-    for _ in range(WIDEST_SPIKE - 1):
-        spiked |= raised & (sizes < _dilated(np.where(spiked, sizes, 0)))
-    return spiked
+def _extent(heights: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Judge the peak in the middle of each row of `heights`, given the noise in its band.
 
-
-def _dilated(values: np.ndarray) -> np.ndarray:
-    """Return the largest of each band and the two beside it."""
-    padded = np.pad(values, ((0, 0), (1, 1)))
-    return np.maximum(values, np.maximum(padded[:, :-2], padded[:, 2:]))
+    Returns three columns: whether it is a spike, and the distances from its top to the last band
+    before it and to the first after it.
+    """
+    middle, rows = heights.shape[1] // 2, np.arange(len(heights))
+    top, trace = heights[:, middle], TRACE_DEVIATIONS * deviations
+    width, is_top, is_abrupt = np.ones(len(top), int), top > 0, top < 0
+    distances = []
+    for side in (heights[:, middle::-1], heights[:, middle:]):
+        is_high = np.cumprod(side[:, 1 : WIDEST_TRACK + 1] > LEAST_HEIGHT * top[:, None], axis=1)
+        last = is_high.sum(axis=1)
+        width += last
+        is_top &= (side[:, 1 : WIDEST_TRACK + 1] * is_high).max(axis=1) <= top
+        # The zeros beyond the spectrum's ends make no step.
+        inside, outside = side[rows, last], side[rows, last + 1]
+        is_abrupt |= (inside - outside > ABRUPT_STEP * top + trace) & (outside > 0)
+        # A spike's flank falls steeply, unlike a wide feature that lies under the spike.
+        for _ in range(2):
+            flank, beyond = (side[rows, np.minimum(last + step, middle)] for step in (1, 2))
+            last += flank > np.maximum(trace, 2 * beyond)
+        distances.append(np.minimum(last + 1, middle)[:, None])
+    is_spike = is_top & (width <= np.where(is_abrupt, WIDEST_TRACK, WIDEST_SPIKE))
+    return is_spike[:, None], *distances
