@@ -32,7 +32,7 @@ def test_denoising_gains_12_db_with_spikes_in_one_pixel_of_a_hundred(seed):
 @pytest.mark.parametrize(
     "shape", [[1], [-0.3], [5, 5], [0.3, 1, 0.2], [0.1, 2, 9, 7, 0.3], [1, 3, 3, 3, 2]], ids=str
 )
-@pytest.mark.parametrize(("place", "band"), [((9, 9), 30), ((0, 0), 0), ((23, 23), 75)])
+@pytest.mark.parametrize(("place", "band"), [((9, 9), 30), ((0, 0), 0), ((23, 23), 74)])
 def test_a_narrow_peak_in_one_pixel_is_one_spike(shape, place, band):
     added = peak(place, shape, band)
     assert abs(share_kept(added)) < 0.02
