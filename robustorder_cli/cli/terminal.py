@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 # A job that ends sooner than this shows no progress bar.
-PATIENCE_SECONDS = 0.5
-# For an output whose encoding lacks our signs, as a redirected one on Windows does.
+PROGRESS_DELAY_SECONDS = 0.5
+# Replacements for an output whose encoding lacks these signs, as a redirected one on Windows does.
 PLAIN_SIGNS = str.maketrans({"≥": ">=", "α": "alpha", "×": "x", "–": "-", "─": "-", "°": " deg"})
 
 
@@ -98,7 +98,7 @@ def wrote(files: Iterable[str | os.PathLike[str]], what: str) -> None:
 
 @contextmanager
 def caller(title: str) -> Iterator[Caller]:
-    """Make the terminal the caller within the block, with a progress bar where one belongs."""
+    """Within the block, messages name options as flags, and a terminal gets a progress bar."""
     if Volume.quiet or _is_plain() or not sys.stderr.isatty():
         with called_by(Caller(None, in_terminal=True)) as silent:
             yield silent
@@ -120,7 +120,7 @@ def caller(title: str) -> Iterator[Caller]:
         bar.update(
             task, description=printable(f"{title[-30:]}: {step}"), completed=done, total=total
         )
-        if time.monotonic() - began > PATIENCE_SECONDS:
+        if time.monotonic() - began > PROGRESS_DELAY_SECONDS:
             bar.start()
 
     try:

@@ -78,7 +78,7 @@ class Outputs:
                 _remove(self._temporaries.values())
 
     def _publish(self) -> None:
-        # A long write leaves time for another program to take a name.
+        # Check again: during a long write, another program may have created one of the files.
         for path in self._temporaries:
             check_target(path, overwrite=self.overwrite, protect=self.protect)
         moves = [(temporary, _destination(path)) for path, temporary in self._temporaries.items()]

@@ -19,11 +19,11 @@ MAX_HEADER_BYTES = 16 * MIB
 MAX_NESTING = 32
 # Arrays and groups in one file, or pages in one TIFF.
 MAX_VARIABLES = 20_000
-# What has to be in memory at once. MATLAB's v5 format itself ends here.
+# A stream that must be decompressed in memory. It is also the limit of MATLAB's v5 format.
 MAX_INFLATED_BYTES = 4 * GIB
 # Deflate shrinks at most 1032-fold. The rest is room for the unwritten tiles of a sparse file.
 MAX_EXPANSION = 10_000
-# Below this size any expansion is believed, as a blank mask compresses to nearly nothing.
+# Below this size any ratio of compression is accepted, as a blank mask shrinks to nearly nothing.
 BELIEVED_BYTES = 256 * MIB
 
 

@@ -142,7 +142,7 @@ def _declared(archive: zipfile.ZipFile, name: str) -> tuple[tuple[int, ...], np.
     is_first = npy_format.read_magic(head) == (1, 0)
     read = npy_format.read_array_header_1_0 if is_first else npy_format.read_array_header_2_0
     shape, _, dtype = read(head)
-    # Only an entry that is read to its end is held against its checksum.
+    # zipfile verifies an entry's checksum only if the entry is read to its end.
     size = head.tell() + math.prod(shape) * dtype.itemsize
     if not dtype.hasobject and size != archive.getinfo(f"{name}.npy").file_size:
         raise ValueError(f"{name} is not as long as it says")

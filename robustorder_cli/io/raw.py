@@ -17,13 +17,13 @@ Slices = tuple[slice, ...]
 
 # Reading this many unwanted bytes costs about as much as one more system call from Python.
 SKIP_BYTES = 16_384
-# The most that is held at once on the way to the result.
+# The size of the temporary buffer of a read.
 STEP_BYTES = 4 * MIB
 # How many values are looked at to tell their byte order.
 ORDER_SAMPLE = 8192
-# Swapped integers jump about 256 times as far between neighbours; this much settles it.
+# With swapped bytes, neighbouring integers differ about 256 times as much. This ratio is proof.
 ORDER_EVIDENCE = 4
-# Measurements stay within this power of ten from 1; floats with swapped bytes do not.
+# Measured values lie between 10⁻¹⁵ and 10¹⁵. Floats with swapped bytes often do not.
 PLAUSIBLE_EXPONENT = 15
 SWAPPED = "the values look byte-swapped"
 
@@ -62,7 +62,7 @@ def disorder(values: np.ndarray, fill: Sequence[float] = ()) -> float:
 
 
 class FileBytes(io.FileIO):
-    """Positional reads. Unlike a memory map, they leave nothing in resident memory."""
+    """A file that threads read at any offset. Unlike a memory map, it keeps nothing in memory."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(os.fspath(path))

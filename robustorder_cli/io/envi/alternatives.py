@@ -1,4 +1,8 @@
-"""Other readings of the same bytes, which expose a header that fits only the file's size."""
+"""Checking a header's layout against the values.
+
+A wrong interleave, or two swapped sizes, still fits the size of the file. So a sample is read in
+each other way that fits, to see whether one of them looks more like a spectral image.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -33,7 +37,10 @@ class RawLayout(NamedTuple):
 def checked_layout(
     cube: Cube, stated: RawLayout, size: int, read_as: Callable[[RawLayout], Cube]
 ) -> Cube:
-    """Return the cube, marked if one wrong entry would explain its `size` bytes better."""
+    """Mark the cube unreliable if changing one entry gives more plausible values.
+
+    `size` is the number of bytes that the file has for values, and `read_as` opens it in a layout.
+    """
     if cube.bands < FEWEST_SLICES or cube.is_ours:
         return cube
     own, leads = sample_of(cube), dict[str, float]()
@@ -42,11 +49,11 @@ def checked_layout(
         count = min(own.shape[2], other.shape[2])
         before, after = cues_along(own, 2, count), cues_along(other, 2, count)
         lead = after.contrast - before.contrast
-        # Chance periods in the bytes also lower the rank, but blur the mean spectrum.
+        # A wrong layout can lower the rank by chance, but it also flattens the mean spectrum.
         plain = lead > 2 * CLEAR and after.profile > TIE / 2 and layout.shape[2] == cube.bands
         better = after.beats(before) and (plain or after.profile > before.profile)
         if layout.shape == (cube.columns, cube.rows, cube.bands) != stated.shape:
-            # Unless the bands lie within the lines, swapped sizes leave the spectra whole.
+            # Swapping lines and samples breaks the spectra only in BIL. Otherwise the image tells.
             better = (after.beats(before) and stated.interleave == "bil") or _joins_rows(other, own)
         if better:
             leads[advice] = lead
@@ -57,7 +64,7 @@ def checked_layout(
 
 
 def _joins_rows(other: np.ndarray, own: np.ndarray) -> bool:
-    """Tell whether the stated rows are unrelated, unlike the columns and the other reading's."""
+    """Tell whether adjacent rows are alike in the `other` layout only."""
     steps = roughness(other, 0), roughness(own, 1)
     return min(own.shape) >= FEWEST_SLICES and max(steps) < SMOOTHER * roughness(own, 0)
 

@@ -22,7 +22,7 @@ INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 _STRUCTURE = {"samples", "lines", "bands", "data type", "interleave", "byte order", "header offset"}
 _ENTRY = re.compile(r"^([^=\n;#{}]{1,200})=[ \t]*(\s*\{)?", re.MULTILINE)
 _BRACE = re.compile(r"[{}]")
-# Each unclosed brace costs a search to the end of the header.
+# Each unclosed brace costs a search to the end of the header, so only this many are allowed.
 _MAX_UNCLOSED = 8
 
 
@@ -60,7 +60,7 @@ class EnviHeader:
     def numbers(self, key: str, count: int) -> list[float]:
         """Return a list that should have `count` numbers; empty if absent or not numeric."""
         text = self.entries.get(key, "")
-        # A semicolon starts a comment, unless it takes the place of every comma.
+        # A semicolon starts a comment, unless semicolons separate all the numbers.
         if count > 1 and text.count(";") == count - 1:
             with suppress(ValueError):
                 return [float(word.replace(",", ".")) for word in text.split(";")]

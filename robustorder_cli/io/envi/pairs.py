@@ -1,4 +1,4 @@
-"""Which data file goes with a header or a label, and which of those with a data file."""
+"""Finding the data file of a header or a label, and the header or label of a data file."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -10,15 +10,16 @@ from robustorder_cli.io.envi.header import EnviHeader, read_header
 from robustorder_cli.io.formats import CONTAINERS, ENVI, TIFF, FileFormat, identify, refusal
 from robustorder_cli.io.signatures import GZIP_MAGIC, RAW_SUFFIXES, is_text, read_head
 
-# Files that programs leave beside a cube, under the cube's own name.
-COMPANIONS = (
+# Files that programs leave beside a cube under its name, and that never hold its values.
+NON_DATA_SUFFIXES = (
     *(".hdr", ".xml", ".json", ".txt", ".log", ".csv", ".md", ".sta", ".enp", ".ovr", ".msk"),
     *(".aux", ".prj", ".tfw", ".roi", ".png", ".jpg", ".jpeg", ".bmp", ".pdf", ".svg", ".zip"),
 )
-# Labels of other formats, and what their values are called if not like ENVI's.
-LABELS, DETACHED = (".lbl", ".xml", ".hdr", ".ers", ".grd"), ("", ".qub", ".cub", ".flt", ".gri")
+# The labels of other formats, and those of their data files' extensions that ENVI does not use.
+LABELS = (".lbl", ".xml", ".hdr", ".ers", ".grd")
+LABELLED_SUFFIXES = ("", ".qub", ".cub", ".flt", ".gri")
 ESRI_SUFFIXES = (".bil", ".bip", ".bsq", ".flt")
-# A file of unknown extension that is longer than the header says by more is something else.
+# A file of unknown extension is a header's data only if it is at most this much too long.
 MAX_TRAILER_BYTES = 4096
 
 
@@ -50,7 +51,7 @@ class Folder:
 
 def header_stems(data: Path) -> list[str]:
     """Return what the header of `data` may be called before ".hdr", the preferred name first."""
-    if data.suffix.lower() in COMPANIONS:
+    if data.suffix.lower() in NON_DATA_SUFFIXES:
         return []
     unpacked = Path(data.stem) if data.suffix.lower() == ".gz" else data
     return [data.name, unpacked.name, unpacked.stem]
@@ -76,8 +77,8 @@ def data_files(header: EnviHeader, folder: Folder) -> list[Path]:
 
 
 def label_beside(data: Path, folder: Folder) -> tuple[FileFormat, Path] | None:
-    """Return the label, in a format that GDAL reads, whose name fits a file of raw values."""
-    raw = data.suffix.lower() in (*RAW_SUFFIXES, *DETACHED)
+    """Return the format and the label, other than ENVI's, whose name fits a file of raw values."""
+    raw = data.suffix.lower() in (*RAW_SUFFIXES, *LABELLED_SUFFIXES)
     for path in (*folder.sharing(data.name), *folder.sharing(data.stem)) if raw else ():
         with suppress(InputError):
             found = identify(path, read_head(path)) if path.suffix.lower() in LABELS else None
@@ -95,7 +96,7 @@ def recognise(path: Path) -> tuple[FileFormat, Path]:
         if len(data) == 1 and (inner := identify(data[0], read_head(data[0]))) in CONTAINERS:
             return inner or found, data[0]
     if found and found.driver == "EHdr":
-        # An ESRI pair is read from its values, and any other from its label.
+        # The reader of an ESRI pair starts from the data file; other readers start from the label.
         data = [each for each in folder.sharing(path.stem) if label_beside(each, folder)]
         data = [each for each in data if header_beside(each, folder) == path]
         data = [each for each in data if each.suffix.lower() in ESRI_SUFFIXES] or data
@@ -164,7 +165,7 @@ def own_header(data: Path, folder: Folder) -> EnviHeader | None:
 
 
 def _excess(header: EnviHeader, path: Path) -> int:
-    """Return by how many bytes the file is too long; negative also if the header is faulty."""
+    """Return by how many bytes the file is too long. A faulty header gives −1."""
     try:
         return path.stat().st_size - header.file_size
     except InputError:
@@ -176,11 +177,11 @@ def _has_size(header: EnviHeader, path: Path) -> bool:
 
 
 def _rank(header: EnviHeader, path: Path) -> tuple[bool, ...] | None:
-    """Return the evidence that `path` is the header's data, strongest first; None if it is not."""
+    """Return a key that sorts the likeliest data file last; None if `path` cannot be the data."""
     try:
         head = read_head(path)
     except InputError:
-        head = b"\0"  # The reader says why, should this file be chosen.
+        head = b"\0"  # If this file is chosen, its reader will report the fault.
     kind, suffix = identify(path, head), path.suffix.lower()
     exact = _has_size(header, path)
     usual = suffix in RAW_SUFFIXES or path.name.lower() == header.path.stem.lower()

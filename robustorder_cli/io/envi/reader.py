@@ -39,6 +39,7 @@ def open_envi(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
 
 
 def envi_cube(header: EnviHeader, data: Path, options: ReadOptions, stack: ExitStack) -> Cube:
+    """Read a data file as this header describes it."""
     if "classification" in header.word("file type") and not options.mask:
         raise NotACubeError("this is a map of classes, not a cube; give the image it labels")
     check_shape(*header.shape)
@@ -65,8 +66,8 @@ def envi_cube(header: EnviHeader, data: Path, options: ReadOptions, stack: ExitS
 
     cube = replace(read_as(stated), files=(header.path, data), notes=tuple(notes))
     cube = with_aux_xml(described(cube, header), data)
-    doubted = any(note.kind is Kind.UNRELIABLE for note in notes)
-    if cube.is_image and not (options.mask or doubted) and options.band_axis is None:
+    is_unreliable = any(note.kind is Kind.UNRELIABLE for note in notes)
+    if cube.is_image and not (options.mask or is_unreliable) and options.band_axis is None:
         cube = checked_layout(cube, stated, source.size - offset, read_as)
     return oriented(cube, options)
 
@@ -87,7 +88,7 @@ def _interleave(header: EnviHeader, data: Path, notes: list[Note]) -> str:
 
 
 def _source(header: EnviHeader, data: Path, stack: ExitStack, notes: list[Note]) -> Bytes:
-    """Open the data file and hold its size against the header."""
+    """Open the data file, and check its size against the header."""
     source: Bytes
     source = file = stack.enter_context(FileBytes(data))
     size, wanted = file.size, header.file_size

@@ -32,7 +32,7 @@ def write_envi(
     data_name: str,
     **more: str,
 ) -> None:
-    """Write the values to `data`, to be renamed `data_name`, and the header to `text`."""
+    """Write the values to `data` and the header to `text`. `data_name` is the data's final name."""
     interleave = data.suffix[1:].lower()
     if interleave not in INTERLEAVES:
         interleave = DEFAULT_INTERLEAVE

@@ -71,7 +71,7 @@ def with_origin(cube: Cube, origin: Origin | None, options: ReadOptions) -> Cube
             own, stated = getattr(cube, name), getattr(file, name)
             if stated is not None and (own is None or (own == neutral).all()):
                 taken[name] = stated[match.bands]
-    # The file's doubts and guesses hold for the same values, unless the caller has settled them.
+    # The file's notes hold for the same values. An explicit band axis overrules those on layout.
     notes = [
         note
         for note in file.notes

@@ -25,7 +25,7 @@ IMAGERY_KEYS = {"wavelength": "CENTRAL_WAVELENGTH_UM", "fwhm": "FWHM_UM"}
 
 
 def dataset_cube(dataset: Any, options: ReadOptions, format: str, *, local: bool = True) -> Cube:
-    """A dataset that the caller opened need not be `local`."""
+    """Return the dataset as a cube. `local` forbids URLs; the user's own dataset may use them."""
     tags, colours = dataset.tags(), dataset.colorinterp
     is_ours = OWN_KEY in tags
     if not dataset.count:
@@ -92,8 +92,8 @@ def place_of(dataset: Any) -> Georeference | None:
     """Return the dataset's grid, or one that fits its ground control points within a pixel."""
     grid, crs, points = dataset.transform, dataset.crs, dataset.gcps[0]
     if grid.is_identity and len(points) > 2 and (fit := from_gcps(points)).determinant:
-        misses = [math.dist(~fit * (each.x, each.y), (each.col, each.row)) for each in points]
-        if max(misses) < 1:
+        errors = [math.dist(~fit * (each.x, each.y), (each.col, each.row)) for each in points]
+        if max(errors) < 1:
             grid, crs = fit, dataset.gcps[1]
     if grid.is_identity and not crs:
         return None

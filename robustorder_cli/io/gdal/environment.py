@@ -1,4 +1,4 @@
-"""The terms on which GDAL runs."""
+"""The settings under which GDAL runs."""
 
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +10,7 @@ from robustorder_cli.io.limits import MIB
 
 # Each block is read once per pass, so GDAL's default of 5 % of memory would be wasted.
 CACHE_BYTES = 64 * MIB
-# Behind the checks in `sources`: no name passes for a URL, and no VRT's Python runs.
+# A second guard, after the checks in `sources`: GDAL fetches no URL, and runs no VRT's Python.
 LOCAL_ONLY = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "CPL_VSIL_CURL_ALLOWED_EXTENSIONS": "\x01",

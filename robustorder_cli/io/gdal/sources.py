@@ -34,7 +34,7 @@ from robustorder_cli.io.raw import ORDER_SAMPLE, SWAPPED, looks_swapped
 from robustorder_cli.io.signatures import read_head
 from robustorder_cli.messages import Kind, Note
 
-# What in a label hands the values to another driver.
+# Words in a label that make GDAL open another file, with any driver.
 _DELEGATES = {"ISIS3": rb"|GeoTIFF", "ERS": rb"|Translated"}
 # Entries that these drivers accept, and then read wrongly.
 _MISREAD = {
@@ -48,12 +48,13 @@ _MISREAD = {
 }
 # The drivers that take the byte order from a label, which may be wrong.
 _STATE_BYTE_ORDER = ("ISIS3", "PDS4", "VICAR", "ERS", "RRASTER")
-# In PCIDSK's header: its first block of values and how many, and the same of its channels.
+# The byte ranges, in PCIDSK's header, of the first block of values, the number of those blocks, the
+# first block of channel headers, and the number of channels.
 _PCI = ((304, 320), (320, 336), (336, 352), (376, 384))
 
 
 class Checked(NamedTuple):
-    """What to give GDAL in place of a file."""
+    """A file that has passed the checks, and the name and driver to open it with."""
 
     name: str
     driver: str
@@ -64,7 +65,7 @@ class Checked(NamedTuple):
 
 
 class CheckedFiles:
-    """The files of one raster. What stands in for them lasts as long as `stack`."""
+    """The files of one raster. Their rewritten VRTs and their links last as long as `stack`."""
 
     def __init__(self, stack: ExitStack) -> None:
         self.files: dict[Path, None] = {}

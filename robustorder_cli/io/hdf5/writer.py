@@ -39,8 +39,8 @@ def write_hdf5(path: Path, header: Header, strips: Iterable[np.ndarray]) -> None
             cube.attrs[TAG_PREFIX + key] = value
 
 
-class _PatientFile(io.FileIO):
-    """A file that keeps a failure to write for later. Told of it, the library cannot close."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that reports a failed write only in `check`. HDF5 cannot close a file after one."""
 
     failure: OSError | None = None
 
@@ -69,7 +69,7 @@ class _PatientFile(io.FileIO):
 @contextmanager
 def new_hdf5(path: Path, **options: Any) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
     """Yield a new file, and a function that raises OSError if a write to it has failed."""
-    with _PatientFile(path, "w+") as stream:
+    with _DeferredErrorFile(path, "w+") as stream:
         with h5py.File(stream, "w", **options) as file:
             yield file, stream.check
         stream.check()

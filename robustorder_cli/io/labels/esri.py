@@ -49,7 +49,7 @@ def read_esri(data: Path) -> Labelled:
 
 
 def _storage(header: Entries, data: Path) -> tuple[Storage, tuple[Note, ...]]:
-    """Return where the values lie. Their type is as yet only a size."""
+    """Return where the values lie. Its type has the right size; `_with_type` finds the rest."""
     shape = header.integer("NROWS"), header.integer("NCOLS"), header.integer("NBANDS", 1)
     check_shape(*shape)
     skip, size, notes = header.integer("SKIPBYTES", 0), data.stat().st_size, []
@@ -66,7 +66,7 @@ def _storage(header: Entries, data: Path) -> tuple[Storage, tuple[Note, ...]]:
     stated = packed = Storage(data, skip, shape, INTERLEAVES[layout], np.dtype(f"u{item}"))
 
     def padding(key: str, needed: int) -> int:
-        # Too small a value cannot be meant. It does no harm if the file has no room for padding.
+        # A row cannot be shorter than its values. Ignore such an entry if the file has no padding.
         if (given := header.integer(key, 0) or needed) < needed and size != packed.end:
             raise header.unread(key, f"{needed} or more")
         return max(0, given - needed)
@@ -99,7 +99,7 @@ def _with_type(found: Labelled, header: Entries) -> Labelled:
 
     is_guessed = not kind
     if not kind and size >= 4:
-        # Of all integers, only some above half a billion have the bits of a plausible float.
+        # An integer below half a billion, read as a float, has an implausibly small magnitude.
         samples = [typed(each, "f").sample() for each in order or "<>"]
         if any(x.any() and disorder(x, fill) < 1 + np.count_nonzero(x) / 100 for x in samples):
             kind = "f"
@@ -125,7 +125,7 @@ def _with_type(found: Labelled, header: Entries) -> Labelled:
 
 
 def _with_place(found: Labelled, header: Entries, folder: Folder) -> Labelled:
-    """Describe one column of the same height and place, for GDAL to interpret."""
+    """Add a header of one column with the same georeference, for GDAL to interpret."""
     data, rows = found.storage.file, found.storage.shape[ROWS]
     entries = [
         f"{key} {items[0]}\n" for key, items in header.values.items() if _PLACE.fullmatch(key)

@@ -62,7 +62,7 @@ def read_pds(path: Path) -> Labelled:
     record = raster.holder("RECORD_BYTES").integer("RECORD_BYTES", 0)
     is_image = raster.name.endswith("IMAGE")
     stated, others = _image(raster, data, start, record) if is_image else _qube(raster, data, start)
-    # The last record is filled up.
+    # The last record may be padded to its full length.
     storage, notes = fitting(stated, others, _limit(label, path, data, start), max(0, record - 1))
     if is_image and storage.shape[BANDS] > 1 and not raster.items("BAND_STORAGE_TYPE"):
         message = "the label gives no BAND_STORAGE_TYPE; took BAND_SEQUENTIAL"
@@ -254,7 +254,7 @@ def _with_wavelengths(found: Labelled, band_bin: Entries) -> Labelled:
 
 
 def _checked(found: Labelled, raster: Entries) -> Labelled:
-    """Hold a sample of the values against the byte order and the bits that the label states."""
+    """Check a sample of the values against the byte order and the bit mask of the label."""
     sample = found.storage.sample()
     if looks_swapped(sample, found.fill):
         key = "SAMPLE_TYPE" if "SAMPLE_TYPE" in raster.values else "CORE_ITEM_TYPE"

@@ -104,7 +104,7 @@ class Labelled:
     offset: np.ndarray | None = None
     # Wavelengths, their unit and their widths.
     wavelengths: tuple[Sequence[float], str, Sequence[float]] | None = None
-    # A GDAL driver, and the files of a small raster that it finds the same place in.
+    # For the georeference: a GDAL driver, and the files of a tiny raster with the same projection.
     place: tuple[str, Mapping[str, bytes]] | None = field(default=None, repr=False)
 
     def noted(self, kind: Kind, message: str) -> Self:

@@ -13,7 +13,7 @@ from robustorder_cli.io.variables.record import CUBE_NAME, record_text, stored_s
 
 # Version 5 is column-major, so the whole cube is gathered, and then copied once.
 LARGEST_V5_BYTES = 64 * MIB
-# The rows that are gathered for one band of chunks, and one chunk, in version 7.3.
+# Version 7.3 is written a strip of rows at a time, in chunks of about this size.
 STRIP_BYTES = 16 * MIB
 CHUNK_BYTES = MIB
 USER_BLOCK_BYTES = 512
