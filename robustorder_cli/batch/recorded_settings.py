@@ -6,7 +6,6 @@ from typing import Any
 
 from robustorder_cli.errors import InputError
 from robustorder_cli.options.request import Request
-from robustorder_cli.options.selection import Selection
 
 Record = dict[str, Any]
 # An option that names a file is recorded with a digest of its contents, under these keys.
@@ -23,17 +22,16 @@ def record_of(request: Request, methods: Sequence[str]) -> Record:
             record[name] = value
     if "mask" in record:
         record["mask_digest"] = _mask_digest(record["mask"])
-    if request.selection.wavelength_file:
-        record["wavelengths_digest"] = _axis_digest(request.selection)
+    if axis_file := request.selection.wavelength_file:
+        record["wavelengths_digest"] = _axis_digest(axis_file)
     return record
 
 
-def _axis_digest(selection: Selection) -> str:
-    from robustorder_cli.preprocess.spectral_axis import GivenAxis
+def _axis_digest(path: str) -> str:
+    from robustorder_cli.io.text.axis_file import read_axis
 
-    axis = GivenAxis.of(selection)
-    assert axis.values is not None
-    return hashlib.sha256(f"{axis.unit}{axis.values.tolist()}".encode()).hexdigest()[:DIGEST_LENGTH]
+    values, unit = read_axis(path)
+    return hashlib.sha256(f"{unit}{values.tolist()}".encode()).hexdigest()[:DIGEST_LENGTH]
 
 
 def _mask_digest(path: str) -> str:

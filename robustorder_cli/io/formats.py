@@ -106,6 +106,7 @@ FORMATS = (
         "MAT", _starts(rb".{124}(\0\x01IM|\x01\0MI)"), "matlab.v5:open_mat5", (".mat",),
         "matlab.writer:write_mat", (".mat",),
     ),
+    FileFormat("Renishaw WDF", _starts(rb"WDF1"), "instruments.renishaw:open_wdf", (".wdf",)),
     FileFormat(".npz", _is_npz, "npy:open_npz", (".npz",)),
     FileFormat("MAT v4", _starts(_MAT4), "matlab.v4:open_mat4"),
     _by_gdal("VRT", "VRT", rb"[^\0]*<VRTDataset", ".vrt"),
@@ -140,5 +141,7 @@ def refusal(path: Path, head: bytes) -> InputError:
     """Say what an unrecognised file is: a broken cube if its name promises one, else no cube."""
     if head.startswith(PICTURES):
         return NotACubeError("this is a picture, not a cube; give the hyperspectral file")
-    kind = InputError if path.suffix.lower() in CUBE_SUFFIXES else NotACubeError
-    return kind(why_unread(path.suffix.lower(), head))
+    suffix = path.suffix.lower()
+    is_known = suffix in CUBE_SUFFIXES
+    reason = why_unread(suffix, head, is_known_suffix=is_known)
+    return InputError(reason) if is_known else NotACubeError(reason)

@@ -29,6 +29,7 @@ PARSERS = (
     "rasterio",
     "scipy.io",
     "xml.etree",
+    "wdf",
     "zipfile",
     "gzip",
     "numpy.lib.format",

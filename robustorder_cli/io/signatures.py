@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from robustorder_cli.errors import InputError
+from robustorder_cli.io.instruments.unread import unread_format
 
 HEAD_BYTES = 4096
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -15,7 +16,7 @@ ZIP_MAGIC = b"PK\x03\x04"
 
 RAW_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".sli")
 PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"#?RADIANCE", b"#?RGBE")
-_EXPORT = "export the cube as ENVI, GeoTIFF, HDF5, MAT or .npy"
+_EXPORT = "export the cube as ENVI, GeoTIFF, HDF5, MAT, .npy or a text table"
 # Documents and programs, which lie beside cubes and need no remedy.
 _NEVER_DATA = (".md", ".rst", ".py", ".m", ".sh", ".log", ".xml", ".json", ".yaml", ".yml")
 _UNREAD = {
@@ -95,10 +96,12 @@ def is_hdf5(path: Path, head: bytes) -> bool:
     return False
 
 
-def why_unread(suffix: str, head: bytes) -> str:
+def why_unread(suffix: str, head: bytes, *, is_known_suffix: bool) -> str:
     """Say what a file of no known format is, and what to do with it."""
     if not head:
         return "the file is empty; copy or download it again"
+    if named := unread_format(suffix, head, is_text=is_text(head)):
+        return named
     for magic, message in _UNREAD.items():
         if head.startswith(magic):
             return message
@@ -113,12 +116,16 @@ def why_unread(suffix: str, head: bytes) -> str:
         return f"this is text, not a cube{f'; {_EXPORT}' * (suffix not in _NEVER_DATA)}"
     if suffix in (*RAW_SUFFIXES, ""):
         return "raw data needs an ENVI header of the same name, and there is none; add the .hdr"
-    return f"the file starts like no known format, so it is damaged or no cube; {_EXPORT}"
+    if is_known_suffix:
+        return f"the file does not start as a {suffix} file does, so it is damaged; copy it again"
+    return f"the file starts like no known format; {_EXPORT}"
 
 
 def may_be_table(path: Path, head: bytes) -> bool:
     """Tell whether a file is text, and not known to be something other than data."""
     text = decode_text(head).rstrip("\0")
+    if unread_format("", head, is_text=is_text(head)):
+        return False
     is_other = head.startswith((*_UNREAD, *PICTURES)) or re.match(r"\s*<[!?a-zA-Z]", text)
     return (
         bool(text)

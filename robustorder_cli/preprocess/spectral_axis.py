@@ -29,13 +29,7 @@ class GivenAxis:
             return cls(unit, ends=ends)
         from robustorder_cli.io.text.axis_file import read_axis
 
-        try:
-            values, stated = read_axis(given)
-        except InputError as error:
-            raise InputError(
-                f"{flag('wavelengths', given)} is neither START:STOP nor a usable file: "
-                f"{error.message}"
-            ) from None
+        values, stated = read_axis(given)
         # Negative numbers show that the default, nm, is not meant.
         return cls(unit or stated or ("" if values.min() < 0 else None), values)
 

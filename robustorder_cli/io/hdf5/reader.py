@@ -12,6 +12,7 @@ from robustorder_cli.io.formats import OWN_KEY
 from robustorder_cli.io.hdf5.declarations import with_declarations
 from robustorder_cli.io.hdf5.products import neon_radiance, open_product
 from robustorder_cli.io.hdf5.tree import Tree, elsewhere, open_file, variable_of
+from robustorder_cli.io.hdf5.usid import with_usid
 from robustorder_cli.io.variables.band_stacks import band_stacks
 from robustorder_cli.io.variables.conventions import wavelength_attributes
 from robustorder_cli.io.variables.interpretation import cube_among
@@ -27,7 +28,7 @@ def open_hdf5(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
 def hdf5_cube(file: h5py.Group, path: Path, options: ReadOptions) -> Cube:
     tree = Tree(file)
     variables = [item for name in tree.datasets if (item := variable_of(name, tree.datasets[name]))]
-    variables = with_declarations(variables, tree)
+    variables = with_usid(with_declarations(variables, tree))
     by_name = {item.name: item for item in variables}
     # A list counts under each of its names; a cube counts once, and is found by any.
     linked = {name: by_name.get(tree.resolve(name)) for name in tree.links}

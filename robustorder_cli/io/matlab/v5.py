@@ -19,6 +19,7 @@ from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.formats import OWN_KEY
 from robustorder_cli.io.limits import MAX_HEADER_BYTES, MAX_VARIABLES, check_tree
+from robustorder_cli.io.matlab.dataset import AXES_FIELD, with_datasets
 from robustorder_cli.io.raw import (
     SKIP_BYTES,
     STEP_BYTES,
@@ -39,7 +40,8 @@ NUMBER_TYPES = {
     1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8",
 }  # fmt: skip
 MATRIX, COMPRESSED = 14, 15
-CELL, STRUCT, CHAR, SINGLE = 1, 2, 4, 7
+WIDE_CHARACTERS = (4, 17)
+CELL, STRUCT, OBJECT, CHAR, SINGLE = 1, 2, 3, 4, 7
 NUMERIC_CLASSES = range(6, 16)
 COMPLEX_FLAG = 0x800
 # NumPy has at most 64 axes, and each size takes four bytes.
@@ -73,8 +75,9 @@ def open_mat5(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
             parser = _Parser(source, order, found)
             element = parser.element(0, math.inf)
             source.size = element.start + element.size
-        parser.array(element, None, 0)
-    return cube_among(found.variables, path, options, "MAT v5", found.texts.get(OWN_KEY, ""))
+        parser.array(element, None, 0, element.start + element.size)
+    variables = with_datasets(found.variables, found.texts)
+    return cube_among(variables, path, options, "MAT v5", found.texts.get(OWN_KEY, ""))
 
 
 def _inflate(file: FileBytes, element: Element) -> Iterator[bytes]:
@@ -132,20 +135,26 @@ class _Parser:
             raise _damaged("a shape or a count is not whole")
         return np.frombuffer(content, f"{self.order}u4").tolist()
 
-    def array(self, matrix: Element, name: str | None, depth: int) -> None:
-        """Record the numeric arrays in one element; those in structs and cells get a `name`."""
+    def array(self, matrix: Element, name: str | None, depth: int, last: int) -> int:
+        """Record the numeric arrays in one element, and return where it ends.
+
+        Those in structs and cells get a `name`. WITec understates the size of some cells, so
+        their members are bounded only by `last`, the end of the whole variable.
+        """
         self.found.visited += 1
         check_tree(depth, self.found.visited)
         if matrix.type != MATRIX:
             raise _damaged(f"a variable has the unknown type {matrix.type}")
         if not matrix.size:
-            return
+            return matrix.end
         limit = matrix.start + matrix.size
         flag_part = self.element(matrix.start, limit)
         flags = self.integers(flag_part)[0]
         kind = flags & 0xFF
-        if kind not in (CELL, STRUCT, CHAR, *NUMERIC_CLASSES):
-            return  # Sparse matrices, objects and function handles.
+        if kind not in (CELL, STRUCT, OBJECT, CHAR, *NUMERIC_CLASSES):
+            return (
+                matrix.end
+            )  # Sparse matrices, function handles, and objects of `classdef` classes.
         shape_part = self.element(flag_part.end, limit)
         name_part = self.element(shape_part.end, limit)
         if shape_part.size > MAX_SHAPE_BYTES:
@@ -153,19 +162,23 @@ class _Parser:
         shape = tuple(self.integers(shape_part))
         name = name or self.content(name_part).decode("utf-8", "replace")
         if not name or not math.prod(shape):
-            return  # The nameless variable holds the workspace of objects.
+            return matrix.end  # The nameless variable holds the workspace of objects.
         if kind in NUMERIC_CLASSES:
             self.found.variables.append(self.numeric(name, shape, flags, name_part.end, limit))
         elif kind != CHAR:
-            self.members(name, kind, math.prod(shape), name_part.end, limit, depth)
-        elif name == OWN_KEY:
-            # The record is ASCII, so this serves 8-bit and 16-bit characters alike.
-            text = self.content(self.element(name_part.end, limit)).replace(b"\0", b"")
-            self.found.texts[name] = text.decode("ascii", "replace")
+            # An object is a struct, with the name of its class before the fields.
+            start = self.element(name_part.end, limit).end if kind == OBJECT else name_part.end
+            return max(matrix.end, self.members(name, kind, math.prod(shape), start, last, depth))
+        elif name == OWN_KEY or AXES_FIELD in name:
+            characters = self.element(name_part.end, limit)
+            is_wide = characters.type in WIDE_CHARACTERS
+            encoding = "utf-8" if not is_wide else "utf-16-le" if self.order == "<" else "utf-16-be"
+            self.found.texts[name] = self.content(characters).decode(encoding, "replace")
+        return matrix.end
 
-    def members(self, name: str, kind: int, count: int, at: int, limit: int, depth: int) -> None:
+    def members(self, name: str, kind: int, count: int, at: int, limit: int, depth: int) -> int:
         fields = [""]
-        if kind == STRUCT:
+        if kind != CELL:
             width_part = self.element(at, limit)
             names_part = self.element(width_part.end, limit)
             width, names = max(1, self.integers(width_part)[0]), self.content(names_part)
@@ -175,13 +188,13 @@ class _Parser:
             ]
             at = names_part.end
         if not fields or (count > 1 and count * len(fields) > MAX_MEMBERS):
-            return
+            return at
         for index in range(1, count + 1):
             place = f"{{{index}}}" if kind == CELL else f"({index})" if count > 1 else ""
             for field in fields:
                 member = self.element(at, limit)
-                self.array(member, name + place + field, depth + 1)
-                at = member.end
+                at = self.array(member, name + place + field, depth + 1, limit)
+        return at
 
     def numeric(
         self, name: str, shape: tuple[int, ...], flags: int, at: int, limit: int

@@ -8,9 +8,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from robustorder_cli.io.text import names
 from robustorder_cli.io.text.dialect import Dialect
 from robustorder_cli.io.text.table import TOP_ROWS, Table
+from robustorder_cli.io.variables import names
 from robustorder_cli.io.wavelengths import are_band_numbers, runs_one_way
 
 FEWEST_VALUES = 3

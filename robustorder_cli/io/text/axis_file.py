@@ -7,27 +7,37 @@ import numpy as np
 
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.signatures import may_be_table, read_head
-from robustorder_cli.io.text import names
 from robustorder_cli.io.text.axes import FEWEST_VALUES, axis_down
 from robustorder_cli.io.text.dialect import Dialect, dialect_of
 from robustorder_cli.io.text.table import open_lines, read_table
+from robustorder_cli.io.variables import names
 from robustorder_cli.io.wavelengths import are_band_numbers
+from robustorder_cli.messages import flag
 
 
 def read_axis(name: str) -> tuple[np.ndarray, str]:
     """Return the numbers and any unit. They stand in a row, or in the axis column of a table."""
-    path = Path(name)
+    try:
+        return _listed(Path(name))
+    except InputError as error:
+        given = flag("wavelengths", name)
+        raise InputError(
+            f"{given} is neither START:STOP nor a usable file: {error.message}"
+        ) from None
+
+
+def _listed(path: Path) -> tuple[np.ndarray, str]:
     if not may_be_table(path, read_head(path)):
         raise InputError("this is not a list of numbers; save them as text, one in each line")
     with open_lines(path) as file:
         lines = [line.strip() for line in file if line.strip()]
     single = Dialect(None)
     cells = [line.strip('",;') for line in lines]
-    listed = [at for at, cell in enumerate(cells) if single.is_number(cell)]
     # "7,450" is a row number and a value if the numbers before the commas count up.
     rows = [int(match[1]) for cell in cells if (match := re.match(r"(\d+),", cell))]
-    if len(rows) >= len(listed) >= FEWEST_VALUES and are_band_numbers(np.array(rows)):
-        return _in_table(path)
+    if len(rows) >= max(FEWEST_VALUES, len(cells) - 1) and are_band_numbers(np.array(rows)):
+        cells = [cell.partition(",")[2] or cell for cell in cells]
+    listed = [at for at, cell in enumerate(cells) if single.is_number(cell)]
     if len(listed) >= FEWEST_VALUES:
         above, cells = lines[: listed[0]], cells[listed[0] : listed[-1] + 1]
         cells = [cell for cell in cells if not cell.startswith("#")]

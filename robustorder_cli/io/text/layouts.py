@@ -6,7 +6,6 @@ import numpy as np
 
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.cube import ReadOptions
-from robustorder_cli.io.text import names
 from robustorder_cli.io.text.axes import (
     CORNER,
     LONG,
@@ -20,7 +19,7 @@ from robustorder_cli.io.text.axes import (
 from robustorder_cli.io.text.long_layout import long_spectra, positions_among
 from robustorder_cli.io.text.spectra import Spectra
 from robustorder_cli.io.text.table import Table
-from robustorder_cli.io.variables import matrices
+from robustorder_cli.io.variables import matrices, names
 from robustorder_cli.io.variables.positions import grid_of
 from robustorder_cli.io.variables.variable import Variable, arrange, checked_axis
 from robustorder_cli.io.wavelengths import runs_one_way

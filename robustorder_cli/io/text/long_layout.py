@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from robustorder_cli.errors import InputError, NotACubeError
-from robustorder_cli.io.text import names
 from robustorder_cli.io.text.axes import FEWEST_VALUES, column_names, is_even, numeric_columns
 from robustorder_cli.io.text.spectra import Spectra
 from robustorder_cli.io.text.table import Table
+from robustorder_cli.io.variables import names
 from robustorder_cli.io.wavelengths import are_band_numbers, runs_one_way
 from robustorder_cli.messages import Kind, Note, flag
 

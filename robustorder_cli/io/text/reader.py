@@ -10,10 +10,10 @@ import numpy as np
 from robustorder_cli.errors import NotACubeError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.signatures import read_head
-from robustorder_cli.io.text import names
 from robustorder_cli.io.text.layouts import spectra_in
 from robustorder_cli.io.text.spectra import Spectra
 from robustorder_cli.io.text.table import Table, read_table
+from robustorder_cli.io.variables import names
 from robustorder_cli.io.variables.candidates import holds_labels, labels_error
 from robustorder_cli.io.variables.conventions import are_wavelengths
 from robustorder_cli.io.variables.positions import placed_on_grid

@@ -17,13 +17,14 @@ from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.gdal.dataset import place_of
 from robustorder_cli.io.gdal.environment import gdal, open_raster, window_of
 from robustorder_cli.io.raw import FileBytes, RawArray, Slices, cut_short
+from robustorder_cli.io.tiff.hyperstacks import hyperstack, imagej_counts
 from robustorder_cli.io.variables.layout import guessed
 from robustorder_cli.io.variables.variable import Variable, arrange, checked_axis, shape_text
+from robustorder_cli.io.wavelengths import with_wavelengths
 from robustorder_cli.messages import Kind, Note, flag
 
 # Each open page holds a file descriptor, so pages beyond half of those allowed are opened anew.
 MAX_OPEN_PAGES = max(64, os.sysconf("SC_OPEN_MAX") // 2) if hasattr(os, "sysconf") else 256
-IMAGEJ_AXES = ("channels", "slices", "frames")
 # How GDAL describes a page: "Page 2 (40P x 30L x 1B)".
 _PAGE = re.compile(r"\((\d+)P x (\d+)L x (\d+)B\)")
 
@@ -83,13 +84,9 @@ def stack_pages(names: list[str], options: ReadOptions, stack: ExitStack) -> Cub
 
 def imagej_stack(dataset: Any, path: Path, options: ReadOptions, stack: ExitStack) -> Cube | None:
     """Return a stack whose planes follow the first with no directories, as large ones do."""
-    description = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
-    counts = {key: int(n) for key, n in re.findall(r"(?m)^(\w+)=(\d{1,9})$", description)}
-    if not description.startswith("ImageJ") or options.variable is not None:
+    counts = imagej_counts(_description(dataset))
+    if options.variable is not None:
         return None
-    axes = [f"{counts[key]} {key}" for key in IMAGEJ_AXES if counts.get(key, 1) > 1]
-    if len(axes) > 1:
-        raise InputError(f"this ImageJ hyperstack has {' and '.join(axes)}; save one stack of it")
     if counts.get("images", 1) < 2 or dataset.subdatasets or dataset.count > 1:
         return None
     if dataset.compression:
@@ -103,10 +100,41 @@ def imagej_stack(dataset: Any, path: Path, options: ReadOptions, stack: ExitStac
     return _stacked(Variable.of("", array), dataset, options, "ImageJ stack")
 
 
+def _description(dataset: Any) -> str:
+    return str(dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", ""))
+
+
 def _stacked(variable: Variable, first: Any, options: ReadOptions, format: str) -> Cube:
-    if options.band_axis is None:
-        cube = guessed(variable, 0, options, format)
-    else:
+    """Return pages × rows × columns as a cube, in the layout that the first page describes."""
+    layout = hyperstack(_description(first), variable.shape[0])
+    is_volume = layout and sum(size > 1 for size in layout.pages.shape) > 1
+    if layout:
+        variable = _rearranged(variable, layout.pages if is_volume else layout.pages.ravel())
+    if options.band_axis is not None:
         cube = arrange(variable, checked_axis(options.band_axis, variable.shape), format)
-    place = place_of(first) if cube.band_axis == 0 else None
+    elif layout and layout.pages.shape[2] > 1:
+        cube = arrange(variable, len(variable.shape) - 3, format)
+    elif is_volume:
+        times, depths = variable.shape[:2]
+        raise InputError(
+            f"the file has one channel at {times} times and {depths} depths; if either is the "
+            f"spectral axis, give {flag('band_axis', 0)} or {flag('band_axis', 1)}"
+        )
+    else:
+        cube = guessed(variable, 0, options, format)
+    if layout and layout.wavelengths and cube.band_axis == len(variable.shape) - 3:
+        cube = with_wavelengths(cube, layout.wavelengths, "nm")
+    place = place_of(first) if cube.band_axis == 0 and not is_volume else None
     return replace(cube, fill=() if first.nodata is None else (first.nodata,), georeference=place)
+
+
+def _rearranged(stack: Variable, pages: np.ndarray) -> Variable:
+    """Return a stack with the axes of `pages` in place of its first."""
+
+    def get(window: Slices) -> np.ndarray:
+        wanted, area = pages[window[:-2]], window[-2:]
+        planes = [stack.get((slice(page, page + 1), *area))[0] for page in wanted.ravel().tolist()]
+        return np.stack(planes).reshape(*wanted.shape, *planes[0].shape)
+
+    grain = stack.grain and (1,) * pages.ndim + stack.grain[1:]
+    return replace(stack, shape=pages.shape + stack.shape[1:], get=get, grain=grain)

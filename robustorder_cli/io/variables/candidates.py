@@ -43,7 +43,8 @@ def choose(variables: Sequence[Variable], options: ReadOptions) -> Variable:
     if not found:
         held = f"only {listed(variables)}" if variables else "no array of numbers"
         raise NotACubeError(f"the file holds {held}, and no cube; give the file with the image")
-    found = [item for item in found if "signal" in item.attributes and item.rank >= 3] or found
+    signals = [item for item in found if "signal" in item.attributes]
+    found = [item for item in signals if item.rank >= 3 or "band" in item.dimensions] or found
     # A preview, a survey image or a label map can be larger than the cube beside it.
     cubes = [item for item in found if item.rank >= 3 and not _is_picture(item)]
     if cubes and (found[0].rank >= 3 or not _lists_spectra(found[0], cubes[0])):

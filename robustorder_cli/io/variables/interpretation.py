@@ -7,9 +7,11 @@ from pathlib import Path
 from robustorder_cli.errors import NotACubeError
 from robustorder_cli.io.cube import Cube, ReadOptions
 from robustorder_cli.io.limits import check_shape
-from robustorder_cli.io.variables import conventions, layout, matrices
+from robustorder_cli.io.variables import conventions, layout, matrices, names
+from robustorder_cli.io.variables.axis_vectors import axis_vector, unit_of
 from robustorder_cli.io.variables.candidates import candidates, choose, holds_labels, labels_error
 from robustorder_cli.io.variables.grids import placed
+from robustorder_cli.io.variables.positions import placed_on_grid
 from robustorder_cli.io.variables.record import CUBE_NAME, recorded_cube
 from robustorder_cli.io.variables.variable import (
     Variable,
@@ -18,7 +20,8 @@ from robustorder_cli.io.variables.variable import (
     checked_axis,
     shape_text,
 )
-from robustorder_cli.messages import Kind, Note, flag
+from robustorder_cli.io.wavelengths import with_spectral_axis
+from robustorder_cli.messages import Kind, Note, flag, is_trusted
 
 
 def cube_among(
@@ -90,6 +93,7 @@ def interpret(
             f"{variable.name} is an image of one band, not a cube; give the file with all bands"
         )
 
+    vector = None if size or listed in variable.shape else axis_vector(variable, others)
     if options.band_axis is not None:
         cube = arrange(variable, checked_axis(options.band_axis, variable.shape), format)
     elif size:
@@ -98,6 +102,12 @@ def interpret(
         cube = arrange(variable, named, format)
     elif usual is not None and listed in (None, variable.shape[usual]):
         cube = arrange(variable, usual, format)
+    elif vector:
+        taken = f"the vector {vector.name}"
+        cube = arrange(variable, variable.shape.index(vector.size), format)
+        cube = layout.checked(cube, variable.shape, taken)
+        if is_trusted(cube.notes):
+            cube = cube.noted(Kind.GUESSED, f"took {taken} as the spectral axis")
     elif variable.rank == 2 and variable.shape.count(listed or 0) != 1:
         cube = matrices.oriented_matrix(variable, format)
     else:
@@ -107,6 +117,11 @@ def interpret(
         by_column = format.startswith("MAT") or size[2] == "nrow"
         cube = conventions.as_image(cube, *size[:2], by_column=by_column, certain=size[2] == "nrow")
     cube = placed(conventions.described(cube, variable, others), variable, others)
+    is_axis = vector and vector.size == cube.bands and not names.names_band_numbers(vector.leaf)
+    if vector and is_axis and cube.wavelengths is None:
+        cube = with_spectral_axis(cube, conventions.unpacked(vector), unit_of(vector))
+    if variable.positions and cube.band_axis == 1:
+        return placed_on_grid(cube, variable.positions)
     if size or options.band_axis is not None or cube.band_axis not in (named, usual):
         return cube
     source = "the product" if named is None else f"the dimension {variable.dimensions[named]!r}"

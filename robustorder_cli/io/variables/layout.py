@@ -31,6 +31,8 @@ SHORELINE = 0.6
 NOISE_FREE = 4
 # An axis from this length up to FEWEST_SLICES can hold the bands of a multispectral image.
 FEWEST_BANDS = 3
+# One axis this many times as long as the others can be the spectra of a very small image.
+ELONGATED = 4
 # Counts are sparse if most are zero, and the median of the others is at most this.
 FEW_PHOTONS = 2
 # A profile of sparse counts with less relative variance than this is flat.
@@ -79,7 +81,8 @@ def guessed(variable: Variable, usual: int, options: ReadOptions, format: str) -
         return unconfirmed if better is None else _doubted(cube, taken, better)
     if variable.rank > 3:
         return _guessed_volume(variable, usual, axes, format)
-    if 1 < shape[usual] < FEWEST_SLICES:
+    middle, longest = sorted(shape)[-2:]
+    if 1 < shape[usual] < FEWEST_SLICES and (longest < ELONGATED * middle or _is_image(cube)):
         # So few bands show no pattern of their own, and such a thin image would be stranger.
         return unconfirmed
     cues = _cues_by_axis(cube, shape, axes or range(len(shape)))

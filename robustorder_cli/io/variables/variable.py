@@ -31,6 +31,8 @@ class Variable:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     dimensions: tuple[str, ...] = ()
     column_major: bool = False
+    # For a matrix of spectra: each coordinate, with a value for each row.
+    positions: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, name: str, array: RawArray | np.ndarray, **more: Any) -> Self:

@@ -110,8 +110,55 @@ def test_an_imagej_stack_with_one_directory(path, order):
 
 @pytest.mark.parametrize(
     ("description", "words"),
-    [("images=15", "216 bytes fewer"), ("images=14\nchannels=7\nframes=2", "7 channels and 2")],
+    [
+        ("images=15", "216 bytes fewer"),
+        ("images=14\nchannels=7\nframes=3", "describes 21 planes and holds 14"),
+        ("images=14\nslices=7\nframes=2", "one channel at 2 times and 7 depths"),
+    ],
 )
 def test_an_imagej_stack_that_is_no_whole_cube(path, description, words):
     with pytest.raises(InputError, match=words):
         open_cube(save_imagej(path, description))
+
+
+# CUBE's 14 bands as two slices of seven channels.
+SLICES = np.concatenate([CUBE[..., :7], CUBE[..., 7:]])
+
+
+def test_an_imagej_hyperstack_is_one_image_of_its_slices(path):
+    cube = assert_holds(save_imagej(path, "images=14\nchannels=7\nslices=2"), SLICES)
+    assert has_note(cube, "joined 2 slices of 9 × 12")
+
+
+def save_ome(path, bands, *series):
+    """Write these bands of CUBE as pages. Each series is its attributes and its elements."""
+    images = "".join(f"<Image><Pixels {each}>{inner}</Pixels></Image>" for each, inner in series)
+    with raster(save_pages(path, CUBE.transpose(2, 0, 1)[bands]), "r+") as file:
+        xml = f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">{images}</OME>'
+        file.update_tags(TIFFTAG_IMAGEDESCRIPTION=xml)
+    return path
+
+
+PLAIN = np.arange(14)
+CHANNELS = "".join(f'<Channel EmissionWavelength="{500 + 10 * n}"/>' for n in range(7))
+BACKWARDS = "".join(f'<TiffData IFD="{13 - n}" FirstC="{n % 7}" FirstZ="{n // 7}"/>' for n in PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("bands", "series"),
+    [
+        (PLAIN, [('DimensionOrder="XYCZT" SizeC="7" SizeZ="2"', CHANNELS + "<TiffData/>")]),
+        (PLAIN.reshape(2, 7).T.ravel(), [('DimensionOrder="XYTCZ" SizeC="7" SizeT="2"', CHANNELS)]),
+        (PLAIN[::-1], [('DimensionOrder="XYCZT" SizeC="7" SizeZ="2"', CHANNELS + BACKWARDS)]),
+        (PLAIN, [('SizeC="7"', CHANNELS)] * 2),
+    ],
+    ids=["depths", "times first", "listed planes", "two series"],
+)
+def test_the_channels_of_an_ome_tiff_are_its_bands(path, bands, series):
+    cube = assert_holds(save_ome(path, bands, *series), SLICES)
+    assert cube.wavelengths.tolist() == list(range(500, 570, 10))
+
+
+def test_an_ome_tiff_that_continues_in_other_files_is_refused(path):
+    with pytest.raises(InputError, match="describes 28 planes and holds 14"):
+        open_cube(save_ome(path, PLAIN, ('SizeC="14" SizeZ="2"', "")))

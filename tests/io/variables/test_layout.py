@@ -134,6 +134,26 @@ def test_a_volume_is_one_image_of_its_slices(tmp_path, axes, order):
     assert has_note(cube, "joined 3 slices of 12 × 28") and not doubts(cube)
 
 
+def test_a_very_small_image_with_its_bands_first(tmp_path):
+    values = scene(12, 4, 120)
+    assert_holds(saved(tmp_path, values.transpose(2, 0, 1)), values)
+
+
+@pytest.mark.parametrize(("name", "unit"), [("x", ""), ("xaxis", ""), ("wn", "cm-1"), ("q", "")])
+def test_a_vector_that_rises_marks_the_bands_whatever_its_name(tmp_path, name, unit):
+    noise, axis = np.random.default_rng(0).normal(size=(30, 50)), np.linspace(-20, 900, 50)
+    for stored in (noise, noise.T):
+        np.savez(tmp_path / "x.npz", data=stored, time=np.arange(30) / 2, **{name: axis})
+        cube = assert_holds(tmp_path / "x.npz", noise[:, None])
+        assert (cube.wavelengths[0], cube.wavelength_unit, doubts(cube)) == (-20, unit, "")
+
+
+def test_a_vector_against_the_values_is_followed_and_marked(tmp_path):
+    spectra = np.random.default_rng(0).permutation(scene(8, 8, 200).reshape(64, 200))
+    np.savez(tmp_path / "x.npz", data=spectra, fat=np.linspace(1, 9, 64))
+    assert "the vector fat puts the bands on axis 0" in doubts(load(tmp_path / "x.npz")[0])
+
+
 def test_real_lists_and_maps_have_their_bands_last(data_dir):
     paths = list((data_dir / "known").glob("*.npz"))
     assert len(paths) > 15

@@ -1,4 +1,4 @@
-"""What the words in a table's header and comments say about its columns."""
+"""What the name of a column or of a variable, or a comment, says about a quantity."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 _WAVELENGTH = _words(r"wave[ _.]?len(gth)?s?|wv?l|lambda|λ|wellenlänge|longueur d.onde")
 _SPECTRAL = _words(
     r"wave|wn|(raman[ _.]?)?shifts?|wellenzahl|energy|freq(uency)?|m/z|mz|ppm|2.?theta"
-    r"|x.axis|bands?|channels?"
+    r"|x.axis|spectral|bands?|channels?"
 )
 _NUMBERING = _words("bands?|channels?|pixels?")
 _OTHER_QUANTITY = _words(

@@ -1,0 +1,1 @@
+"""The formats of instrument makers: read through the maker's library, or named."""
