@@ -42,6 +42,7 @@ class Reducer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         bin: int | None = None,
         center: bool = False,
         false_alarm: float = 0.001,
+        noise: str = "auto",
     ) -> None:
         self.order = order
         self.method = method
@@ -49,6 +50,7 @@ class Reducer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.bin = bin
         self.center = center
         self.false_alarm = false_alarm
+        self.noise = noise
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         spectra = validate_data(self, X, **_CHECKS, ensure_min_features=FEWEST_BANDS)

@@ -21,7 +21,7 @@ CHECKS = [
 
 @pytest.fixture
 def any_size(monkeypatch):
-    """Most checks bring two or three features, which no count can use; so widen their data."""
+    """Some checks bring two features, which no count can use; so widen their data."""
 
     def wide(spectra):
         return spectra @ np.random.default_rng(0).standard_normal((spectra.shape[1], 12))
@@ -47,7 +47,7 @@ def test_scikit_learns_checks(check, request):
     try:
         check(Reducer(order=1))
     except (ValueError, AssertionError) as error:
-        assert any(x in f"{error} {error.__cause__}" for x in ("minimum of 8", "a fit needs 30"))
+        assert any(x in f"{error} {error.__cause__}" for x in ("minimum of 3", "a fit needs 5"))
         request.getfixturevalue("any_size")
         check(Reducer(order=1))
 

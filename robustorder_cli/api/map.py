@@ -10,24 +10,24 @@ import numpy as np
 
 from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.opening import naming, opened, protected_files, title_of
-from robustorder_cli.api.tile_counts import NO_ORDER, TileCounter
+from robustorder_cli.api.tile_counts import FEWEST_TILE_PIXELS, NO_ORDER, TileCounter
 from robustorder_cli.core.adaptive.diagnostics import correction_notes
 from robustorder_cli.core.methods.registry import METHODS, single_method
 from robustorder_cli.core.threads import ordered_map
+from robustorder_cli.core.weighted_pixels import FEWEST_PIXELS_PER_BAND
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube, Header
 from robustorder_cli.io.writing import write_cube
 from robustorder_cli.messages import Kind, Note, flag, is_trusted
 from robustorder_cli.options.declaration import whole
 from robustorder_cli.options.request import PathLike, Request, Source
-from robustorder_cli.preprocess.prepare import PIXELS_PER_BAND, bin_factor
-from robustorder_cli.preprocess.screening import FEWEST_PIXELS
+from robustorder_cli.preprocess.binning import bin_factor
 from robustorder_cli.report import figures
 from robustorder_cli.report.text import note_texts
 
 # The default tile is the smallest multiple of TILE_STEP with this many pixels per band.
 TILE_PIXELS_PER_BAND, TILE_STEP = 4, 16
-SMALLEST_TILE = math.ceil(math.sqrt(FEWEST_PIXELS))
+SMALLEST_TILE = math.ceil(math.sqrt(FEWEST_TILE_PIXELS))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -118,9 +118,10 @@ def _scene(cube: Cube, request: Request, tile: int | None) -> tuple[Analysis, in
     bands, (height, width) = scene.statistics.bands, scene.samples.reader.shape
     tile = tile or TILE_STEP * math.ceil(math.sqrt(TILE_PIXELS_PER_BAND * bands) / TILE_STEP)
     room = min(tile, height) * min(tile, width)
-    if room >= PIXELS_PER_BAND * bands or request.selection.bin:
+    is_array = np.iscomplexobj(scene.samples.moments.mean)
+    if room >= FEWEST_PIXELS_PER_BAND * bands or request.selection.bin or is_array:
         return scene, tile, list(scene.samples.notes)
-    factor = bin_factor(len(scene.samples.calibration.bands), room, None)
+    factor = bin_factor(len(scene.samples.calibration.bands), room, None, invertible=True)
     request = replace(request, selection=replace(request.selection, bin=factor))
     scene = Analysis.of(cube, request, [])
     reason = Note(Kind.CORRECTED, f"tiles of {room} pixels are too small for {bands} bands")

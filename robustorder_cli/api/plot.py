@@ -90,12 +90,13 @@ def _evidence(analysis: Analysis, estimate: Estimate) -> Evidence:
     if not adaptive.noise:
         return Evidence(estimate, adaptive, samples)
     method, settings, model = METHODS[estimate.method], statistics.settings, statistics.model
-    if not method.purpose:
+    if method.is_published:
+        samples, statistics = analysis.invertible.samples, analysis.invertible.statistics
         alpha = settings.alpha if "alpha" in method.scatters else 0.0
         weights = samples.as_image(weight(statistics.scatter(alpha).distances, alpha))
         level = float(np.sqrt(statistics.second.diagonal().real.mean()))
         assumes = method.name in ("scm", "fp") and not settings.unit_texture
-        return Evidence(estimate, adaptive, samples, weights, level if assumes else None)
+        return Evidence(estimate, adaptive, analysis.samples, weights, level if assumes else None)
     grid = model.pixels.grid or samples.grid
     kept = (
         slice(None) if model.pixels.grid or statistics.originals is None else statistics.originals

@@ -7,20 +7,21 @@ import numpy as np
 
 from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.opening import opened
-from robustorder_cli.core.adaptive.diagnostics import disagreement
+from robustorder_cli.core.adaptive.diagnostics import spatial_disagreement
 from robustorder_cli.core.adaptive.tiles import TileFitter
 from robustorder_cli.core.methods.running import guarded
+from robustorder_cli.core.weighted_pixels import FEWEST_PIXELS_PER_BAND
 from robustorder_cli.errors import InputError, MethodError
 from robustorder_cli.messages import Kind
 from robustorder_cli.options.request import Request
 from robustorder_cli.options.selection import Selection
 from robustorder_cli.options.settings import Settings
-from robustorder_cli.preprocess.dependence import fingerprints
-from robustorder_cli.preprocess.prepare import PIXELS_PER_BAND
-from robustorder_cli.preprocess.screening import FEWEST_PIXELS
+from robustorder_cli.preprocess.copies import fingerprints
 from robustorder_cli.preprocess.windows import Window
 
 NO_ORDER = -1
+# The counts of smaller tiles differ by chance more than by what the tiles hold.
+FEWEST_TILE_PIXELS = 30
 TOO_FEW = "they have too few valid pixels"
 ENLARGED = "their pixels are copies or blends of too few"
 
@@ -38,18 +39,22 @@ class TileCounter:
     def __init__(self, scene: Analysis, method: str, settings: Settings) -> None:
         self.samples, self.method, self.settings = scene.samples, method, settings
         self.noisy = scene.samples.noise_free_rank is None
-        self.needed = max(FEWEST_PIXELS, PIXELS_PER_BAND * scene.statistics.bands)
+        self.needed = max(FEWEST_TILE_PIXELS, FEWEST_PIXELS_PER_BAND * scene.statistics.bands)
         self.fitter = None
         if method == "adaptive" and self.noisy:
             with guarded():
-                self.fitter = TileFitter(scene.statistics.model, settings.false_alarm)
+                model = scene.statistics.model
+                if model.pixels.weights == "tyler":
+                    self.fitter = TileFitter(model, scene.statistics.weigher)
 
     def count(self, window: Window) -> TileCount:
         samples = self.samples
         pixels = samples.calibration.combined(samples.scaled(window))
         if len(pixels) < self.needed:
             return TileCount(NO_ORDER, TOO_FEW)
-        originals = np.unique(fingerprints(pixels), return_index=True)[1]
+        originals = np.arange(len(pixels))
+        if samples.originals is not None:
+            originals = np.unique(fingerprints(pixels), return_index=True)[1]
         if self.noisy and len(originals) < self.needed:
             return TileCount(NO_ORDER, ENLARGED)
         rows, columns = samples.reader.local(window)
@@ -70,7 +75,7 @@ class TileCounter:
             return TileCount(NO_ORDER, TOO_FEW)
         with suppress(MethodError), guarded():
             if fit := fitter.fit(pixels, self.settings.center):
-                return TileCount(fit.order, disagreement(fitter.scene))
+                return TileCount(fit.order, spatial_disagreement(fitter.scene))
         return self._alone(pixels)
 
     def _alone(self, values: np.ndarray) -> TileCount:

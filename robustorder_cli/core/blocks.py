@@ -56,6 +56,10 @@ class Blocks:
         """Return blocks that are change(block, span), with as many pixels."""
         return replace(self, load=lambda index: change(self.load(index), self.spans[index]))
 
+    def times(self, matrix: np.ndarray) -> Self:
+        """Return the pixels multiplied by a matrix of bands × new bands."""
+        return replace(self.changed(lambda block, _: block @ matrix), bands=matrix.shape[1])
+
     def subset(self, keep: np.ndarray) -> Self:
         """Return the pixels for which `keep` is true. A block with none of them is not read."""
         used = [index for index, span in enumerate(self.spans) if keep[span].any()]

@@ -1,21 +1,23 @@
 """The costly quantities that the methods share, each computed once, when first asked for."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.coherence import Coherence, measure_coherence
 from robustorder_cli.core.adaptive.corrections import Corrections, correct_lines
 from robustorder_cli.core.adaptive.model import SignalModel, fit_model
-from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
+from robustorder_cli.core.adaptive.weights import Weigher
 from robustorder_cli.core.algebra import eigenvalues
 from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.moments import Moments
 from robustorder_cli.core.scatter import Scatter, fit_scatters
-from robustorder_cli.errors import MethodError
+from robustorder_cli.core.spatial import Coherence, measure_coherence
+from robustorder_cli.core.weighted_pixels import FEWEST_PIXELS_PER_BAND, WeightedPixels
+from robustorder_cli.errors import MethodError, NotApplicableError
 from robustorder_cli.messages import flag
 from robustorder_cli.options.settings import Settings
 
@@ -35,6 +37,8 @@ class Statistics:
     grid: Grid | None = None
     # True for the first of each set of equal pixels; None if no copy was seen.
     originals: np.ndarray | None = None
+    # True for photon counts of which many are zero.
+    is_sparse: bool = False
     _scatters: dict[float, Scatter] = field(default_factory=dict)
 
     @property
@@ -60,36 +64,58 @@ class Statistics:
         return np.maximum(eigenvalues(self.second), 0)
 
     @cached_property
-    def corrected(self) -> tuple[RobustPixels, Corrections]:
+    def weigher(self) -> Weigher:
+        mean = self.moments.mean
+        if self.settings.noise == "counts" and (np.iscomplexobj(mean) or np.median(mean) <= 0):
+            raise MethodError(
+                "the values cannot be counts, as they are complex, or negative on average; "
+                f"leave out {flag('noise')}"
+            )
+        return Weigher(self.settings, self.is_sparse)
+
+    @cached_property
+    def corrected(self) -> tuple[WeightedPixels, Corrections]:
         """The pixels without what would pass for sources: copies, bad elements and stripes."""
-        self.require_pixels()
-        blocks, keep = self._centred(self.blocks), self.originals
-        if keep is None:
-            pixels = RobustPixels(blocks, self.grid, self.scatter(0.0))
+        blocks, keep, weigh = self._centred(self.blocks), self.originals, self.weigher
+        if keep is not None:
+            pixels = weigh(blocks.subset(keep), self.grid and self.grid.subset(keep))
+        elif weigh.uses_tyler(self.pixels, self.bands):
+            # The published methods use this scatter too.
+            pixels = WeightedPixels(blocks, self.grid, self.scatter(0.0))
         else:
-            pixels = RobustPixels.fitted(blocks.subset(keep), self.grid and self.grid.subset(keep))
-        found = Corrections(copies=self.pixels - pixels.blocks.pixels)
-        return correct_lines(pixels, found, self.settings.false_alarm)
+            pixels = weigh(blocks, self.grid)
+        return correct_lines(pixels, Corrections(copies=self.pixels - pixels.blocks.pixels), weigh)
 
     @cached_property
     def coherence(self) -> Coherence | None:
-        return measure_coherence(self.corrected[0], self.settings.false_alarm)
+        return measure_coherence(self.corrected[0].grouped, self.settings.false_alarm)
 
     @cached_property
     def model(self) -> SignalModel:
         """The sources and the noise that `adaptive` finds."""
-        return fit_model(*self.corrected, self.coherence, self.settings.false_alarm)
+        return fit_model(*self.corrected, self.coherence, self.weigher)
+
+    def uncentred(self) -> Self:
+        """Return the statistics of the same pixels about zero, whatever the settings say."""
+        if not self.settings.center:
+            return self
+        return replace(self, settings=replace(self.settings, center=False), _scatters={})
 
     def require_pixels(self, alpha: float = 0.0) -> None:
-        """Raise MethodError unless c(1+α) < 1."""
-        if not self._allows(alpha):
-            remedy = f"average bands with a larger {flag('bin')}, or use more pixels"
-            if alpha and self._allows(0.0):
-                remedy = f"take an α below {1 / self.ratio - 1:.3g}, or {remedy}"
-            raise MethodError(
-                f"too few pixels: c(1+α) = {self.ratio * (1 + alpha):.3g} must be below 1, with "
-                f"c = {self.bands:,} bands / {self.pixels:,} pixels and α = {alpha:g}; {remedy}"
-            )
+        """Raise MethodError unless c(1+α) < 1, as an invertible scatter matrix needs."""
+        if self._allows(alpha):
+            return
+        cause = (
+            f"too few pixels: c(1+α) = {self.ratio * (1 + alpha):.3g} must be below 1, with "
+            f"c = {self.bands:,} bands / {self.pixels:,} pixels and α = {alpha:g}"
+        )
+        remedy = f"average bands with a larger {flag('bin')}, or use more pixels"
+        if np.iscomplexobj(self.moments.mean):
+            cause = f"{self.pixels:,} snapshots are too few for {self.bands:,} sensors"
+            remedy = "record more snapshots"
+        if self._allows(0.0) and self.pixels >= FEWEST_PIXELS_PER_BAND * self.bands:
+            raise MethodError(f"{cause}; take an α below {1 / self.ratio - 1:.3g}, or {remedy}")
+        raise NotApplicableError(f"{cause}; {remedy}, or take the method adaptive")
 
     def _allows(self, alpha: float) -> bool:
         return self.bands * (1 + alpha) < self.pixels - self.settings.center

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from robustorder_cli.options.declaration import OptionGroup, between, option, switch
+from robustorder_cli.options.declaration import OptionGroup, between, one_of, option, switch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,3 +23,9 @@ class Settings(OptionGroup):
         1.5, "DEGREES", "The smallest angle that makes a material distinct.", between(0.1, 90)
     )
     center: bool = switch("Remove the mean spectrum first.")
+    noise: str = option(
+        "auto",
+        "MODEL",
+        "The noise model of adaptive: auto, white, correlated or counts.",
+        one_of("auto", "white", "correlated", "counts"),
+    )

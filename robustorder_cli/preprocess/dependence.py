@@ -1,9 +1,8 @@
-"""Exact structure that no noisy sensor makes: dependent bands, no noise, repeated spectra."""
+"""Exact structure that no noisy sensor makes: dependent bands, or no noise at all."""
 
 import numpy as np
 
-from robustorder_cli.core.algebra import eigenvalues, rescaled
-from robustorder_cli.preprocess.screening import FEWEST_BANDS
+from robustorder_cli.core.algebra import eigenvalues, gram, rescaled
 
 # Times m, on bands of unit power: above the rounding of single-precision values and of R itself,
 # and below the noise of any sensor (about 117 dB at 200 bands).
@@ -14,15 +13,10 @@ ROUNDING, CLEAR = 1 / 8, 8
 HIGH_RANK = 15
 # Past this share of the bands, the noise is there but for a few shapes, such as a fitted baseline.
 MOST_SOURCES = 0.9
+# A rank below this is too low to be shared out between the two halves of the spectrum.
+LOW_RANK = 8
 # Interpolation ties a band to this many neighbours at most; a mixture ties it to all.
 LOCAL_TIES = 4
-# Tyler's scatter does not exist once 1/m of the pixels are one spectrum, and crawls before that.
-REPEATED_SHARE = 0.5
-# Fewer copies come from resampling or from chance, not from padding.
-FEWEST_COPIES = 30
-# Noise in this many bands tells any two pixels apart.
-FINGERPRINT_BANDS = 32
-MET_ONCE = 0.1
 # The share of components weaker than the one before, and their usual correlation with it.
 FALLING, UNCORRELATED = 0.9, 0.1
 
@@ -59,6 +53,17 @@ def numerical_rank(moment: np.ndarray) -> int:
     return len(moment) if _is_full(moment) else int(np.sum(eigenvalues(moment) > 1))
 
 
+def are_independent(spectra: np.ndarray, steps: np.ndarray | None) -> bool:
+    """Tell whether no spectrum of a short list, N × m, is made of the others.
+
+    This takes an N × N matrix, where `numerical_rank` would take an m × m one.
+    """
+    power = np.mean(np.abs(spectra) ** 2, axis=0, dtype=float)
+    floor = RANK_TOLERANCE * spectra.shape[1] * np.where(power > 0, power, 1)
+    floor = floor if steps is None else np.maximum(floor, steps**2)
+    return _is_full(gram((spectra / np.sqrt(floor)).T) / len(spectra))
+
+
 def is_noise_free(moment: np.ndarray, rank: int) -> bool:
     """Tell a mixture without noise from a noisy cube with repeated or interpolated bands.
 
@@ -66,7 +71,7 @@ def is_noise_free(moment: np.ndarray, rank: int) -> bool:
     have their own noise, and share only what interpolation carries across the middle.
     """
     bands, half = len(moment), len(moment) // 2
-    if rank == bands or rank < FEWEST_BANDS:
+    if rank == bands or rank < LOW_RANK:
         return rank < bands
     if rank > MOST_SOURCES * bands:
         return False
@@ -132,32 +137,3 @@ def _eliminate(moment: np.ndarray, rank: int, in_order: bool) -> np.ndarray:
         left[band] = 0
         kept.append(band)
     return np.sort(np.array(kept, int))
-
-
-def fingerprints(pixels: np.ndarray) -> np.ndarray:
-    """Return an integer per pixel, equal for equal spectra and otherwise almost never."""
-    pixels = pixels[:, :: max(1, pixels.shape[1] // FINGERPRINT_BANDS)]
-    keys = np.zeros(len(pixels), np.uint64)
-    for part in (pixels.real, pixels.imag) if np.iscomplexobj(pixels) else (pixels,):
-        # The high bits are folded down, as small integers leave the low ones empty.
-        bits = part.view(f"u{part.itemsize}")
-        bits = bits ^ (bits >> 32) if part.itemsize == 8 else bits
-        factors = np.random.default_rng(0).integers(1 << 63, size=part.shape[1], dtype=np.uint64)
-        keys = keys * np.uint64(3) + np.einsum("ij,j->i", bits, factors | np.uint64(1))
-    return keys
-
-
-def distinct_count(keys: np.ndarray, pixels: int) -> int:
-    """Return how many of the pixels differ, as far as the fingerprints of a subsample show."""
-    counts = np.unique(keys, return_counts=True)[1]
-    # A subsample that has met nearly every spectrum twice has missed few.
-    seen_all = len(keys) == pixels or np.mean(counts == 1) < MET_ONCE
-    return len(counts) if seen_all else pixels
-
-
-def repeated_keys(keys: np.ndarray, bands: int) -> np.ndarray:
-    """Return the fingerprints that recur often enough to be padding."""
-    values, counts = np.unique(keys, return_counts=True)
-    # In a cube that was enlarged every pixel recurs, and none stands out.
-    least = max(REPEATED_SHARE * len(keys) / bands, FEWEST_COPIES, 4 * np.median(counts))
-    return values[counts >= least]

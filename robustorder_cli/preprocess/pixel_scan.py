@@ -24,6 +24,8 @@ PEAKS_KEPT = 2000
 SAMPLE_PIXELS, FEWEST_DRAWS = 512, 64
 # A pixel that is zero in more of its bands than this may lack one spectrometer.
 MANY_ZEROS = 1 / 8
+# In fewer bands than this, a measured pixel can have one value in all of them by chance.
+NEVER_FLAT_BANDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class PixelRules:
     largest: float = np.inf
     # Whole spectra, over `bands`.
     repeated: tuple[np.ndarray, ...] = ()
+    # True for sparse counts, where a pixel that is zero or flat is merely dark.
+    is_sparse: bool = False
 
 
 @dataclass(eq=False)
@@ -136,9 +140,11 @@ def _scan_window(stored: np.ndarray, rules: PixelRules, valid: np.ndarray, draws
         spoiled[rows] = missing.any(axis=1)
         drop(NO_DATA, spoiled)
 
-    drop(ZERO, (low == 0) & (high == 0))
-    found.flat_values = _tally(low[valid & (low == high)], slice(None))
-    drop(FLAT, low == high)
+    if not rules.is_sparse:
+        drop(ZERO, (low == 0) & (high == 0))
+        found.flat_values = _tally(low[valid & (low == high)], slice(None))
+        if stored.shape[1] >= NEVER_FLAT_BANDS:
+            drop(FLAT, low == high)
     peaks = np.maximum(np.abs(low, dtype=np.float64), np.abs(high, dtype=np.float64))
     drop(ABSURD, peaks > rules.largest)
     for spectrum in rules.repeated:
@@ -155,5 +161,6 @@ def _scan_window(stored: np.ndarray, rules: PixelRules, valid: np.ndarray, draws
         found.tops, found.bottoms = _tally(high, slice(-2, None)), _tally(low, slice(2))
         drawn = np.random.default_rng(0).choice(len(rows), min(len(rows), draws), replace=False)
         found.sample = [values[drawn]]
-        found.peaks = [peaks[rows][:: -(-len(rows) // PEAKS_KEPT)].copy()]
+        lit = peaks[rows][peaks[rows] > 0]
+        found.peaks = [lit[:: len(lit) // PEAKS_KEPT + 1].copy()]
     return found

@@ -1,4 +1,4 @@
-"""The five steps from a cube to its samples, in order."""
+"""The steps from a cube to its samples, in order."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,18 +9,20 @@ from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.moments import Moments, measure_moments
 from robustorder_cli.core.threads import ordered_map, single_threaded_blas
+from robustorder_cli.core.weighted_pixels import FEWEST_PIXELS_PER_BAND
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.messages import Kind, Note, counted, flag
 from robustorder_cli.options.request import Progress, Request
 from robustorder_cli.options.selection import Selection, format_bands
-from robustorder_cli.preprocess import dependence, subsetting
+from robustorder_cli.preprocess import copies, subsetting
+from robustorder_cli.preprocess.binning import bin_factor, binning_notes
 from robustorder_cli.preprocess.calibration import Calibration
 from robustorder_cli.preprocess.pixel_scan import PixelRules
+from robustorder_cli.preprocess.rank import find_rank
 from robustorder_cli.preprocess.saturation import cautions, copied_bands, wrapped
 from robustorder_cli.preprocess.screening import (
     FEWEST_BANDS,
-    FEWEST_PIXELS,
     MARKED_BAD,
     Screening,
     in_stored_type,
@@ -28,17 +30,9 @@ from robustorder_cli.preprocess.screening import (
 )
 from robustorder_cli.preprocess.windows import Window, WindowReader
 
-# Below this many pixels per band the robust scatter is barely defined.
-PIXELS_PER_BAND = 1.5
-# The methods hold some twenty m × m matrices, which is 2.5 GB here, and take time as m³.
-MOST_BANDS = 4000
-# Labels, grey images and photographs with transparency.
-PICTURE_BANDS = 4
-
 NOT_SELECTED = "not selected"
 LEFT_OVER = "too few to fill a bin"
 DEPENDENT = "repeated, interpolated or made of other bands"
-DENOISED = "denoised or rebuilt by PCA or MNF, count the original cube"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -59,6 +53,14 @@ class Samples:
     notes: tuple[Note, ...]
     # True for the first of each set of equal samples; None if no copy was seen.
     originals: np.ndarray | None = None
+    # True for photon counts of which many are zero.
+    is_sparse: bool = False
+
+    @property
+    def is_invertible(self) -> bool:
+        """Tell whether a scatter matrix of these samples exists and can safely be inverted."""
+        distinct = self.blocks.pixels if self.originals is None else int(self.originals.sum())
+        return not self.is_sparse and distinct >= FEWEST_PIXELS_PER_BAND * self.blocks.bands
 
     @cached_property
     def grid(self) -> Grid:
@@ -80,40 +82,44 @@ class Samples:
         return image
 
 
-def prepare(cube: Cube, request: Request) -> Samples:
-    """Screen the cube and measure its moments. If it is centred, ranks are those about the mean."""
-    selection, center = request.selection, request.settings.center
+def prepare(cube: Cube, request: Request, *, invertible: bool = False) -> Samples:
+    """Screen the cube and measure its moments. If it is centred, ranks are those about the mean.
+
+    With `invertible`, bands are averaged or dropped until a scatter matrix can be inverted, as
+    the published methods need.
+    """
     with single_threaded_blas():
-        screening = _screening(cube, selection, request.caller.progress)
+        screening = _screening(cube, request.selection, request.caller.progress, invertible)
         screening.run()
-        samples = _measure(screening, selection.bin, center, screening.pixels)
-        pilot = samples.moments.pilot
-        keys = np.concatenate([dependence.fingerprints(part) for part in pilot])
-        distinct, rank = dependence.distinct_count(keys, screening.pixels), samples.noise_free_rank
-        # Copies of noisy pixels, as in an enlarged cube, have as many dimensions as spectra.
-        if rank is not None and (distinct < FEWEST_PIXELS or rank < distinct - center):
-            return samples
-        padding = dependence.repeated_keys(keys, samples.blocks.bands)
-        if len(padding):
-            spectra = _stored_spectra(samples, padding)
-            screening.rules = replace(screening.rules, repeated=spectra)
-            screening.run()
-        needed = PIXELS_PER_BAND * len(samples.calibration.bands) / samples.calibration.bin
-        if len(padding) or distinct < min(screening.pixels, needed):
-            samples = _measure(screening, selection.bin, center, min(distinct, screening.pixels))
-        has_copies = len(np.unique(keys)) < len(keys)
-        return replace(samples, originals=_originals(samples.blocks)) if has_copies else samples
+        samples = _measure(screening, request, screening.pixels)
+        # Equal sparse spectra are chance.
+        return samples if samples.is_sparse else _checked_for_copies(samples, screening, request)
 
 
-def _originals(blocks: Blocks) -> np.ndarray | None:
-    keys = np.concatenate(list(blocks.sweep("copies", lambda _, x: dependence.fingerprints(x))))
-    first = np.zeros(len(keys), bool)
-    first[np.unique(keys, return_index=True)[1]] = True
-    return None if first.all() else first
+def _checked_for_copies(samples: Samples, screening: Screening, request: Request) -> Samples:
+    """Drop a spectrum that pads the image, and mark the pixels that are copies of others."""
+    keys = copies.fingerprints_if_copied(samples.moments.pilot)
+    if keys is None:
+        return samples
+    distinct, rank = copies.distinct_count(keys, screening.pixels), samples.noise_free_rank
+    # Copies of noisy pixels, as in an enlarged cube, have as many dimensions as spectra.
+    is_chart = distinct < copies.FEWEST_ENLARGED
+    if rank is not None and (is_chart or rank < distinct - request.settings.center):
+        return samples
+    padding = copies.repeated_keys(keys, samples.blocks.bands)
+    if len(padding):
+        screening.rules = replace(screening.rules, repeated=_stored_spectra(samples, padding))
+        screening.run()
+    bands = len(samples.calibration.bands) / samples.calibration.bin
+    if len(padding) or distinct < min(screening.pixels, FEWEST_PIXELS_PER_BAND * bands):
+        samples = _measure(screening, request, min(distinct, screening.pixels))
+    return replace(samples, originals=copies.originals(samples.blocks))
 
 
-def _screening(cube: Cube, selection: Selection, progress: Progress | None) -> Screening:
-    if cube.bands <= PICTURE_BANDS:
+def _screening(
+    cube: Cube, selection: Selection, progress: Progress | None, invertible: bool
+) -> Screening:
+    if cube.bands < FEWEST_BANDS:
         raise NotACubeError(
             f"only {counted(cube.bands, 'band')}, and an estimate needs at least {FEWEST_BANDS}; "
             f"give a hyperspectral cube, or check {flag('variable')} and {flag('band_axis')}"
@@ -135,30 +141,12 @@ def _screening(cube: Cube, selection: Selection, progress: Progress | None) -> S
             kept &= ~marked
     reader = WindowReader(cube, subsetting.requested_window(cube, selection))
     # The cube's size alone may settle this, before any of it is read.
-    bin_factor(int(kept.sum()), reader.shape[0] * reader.shape[1], selection.bin)
+    bin_factor(int(kept.sum()), reader.shape[0] * reader.shape[1], selection.bin, invertible)
     fill = cube.fill if selection.nodata is None else (*cube.fill, selection.nodata)
     rules = PixelRules(np.flatnonzero(kept), in_stored_type(fill, cube.dtype), cube.valid_range)
     mask = subsetting.requested_mask(cube, selection)
     notes = subsetting.unmatched_ranges(cube, selection)
-    return Screening(reader, rules, mask, progress, dropped, notes)
-
-
-def bin_factor(bands: int, pixels: int, asked: int | None) -> int:
-    """Return how many adjacent bands to average: as asked, or the fewest that the pixels allow."""
-    room = int(max(pixels, FEWEST_PIXELS) / PIXELS_PER_BAND)
-    factor = asked or max(1, -(-bands // room))
-    left = bands // factor
-    if left > MOST_BANDS:
-        raise InputError(
-            f"{left:,} bands would exhaust memory (the limit is {MOST_BANDS:,}); average them "
-            f"with {flag('bin', -(-bands // MOST_BANDS))} or more, or check {flag('band_axis')}"
-        )
-    if left < FEWEST_BANDS <= bands:
-        raise InputError(
-            f"{flag('bin', factor)} leaves {left} of the {bands} bands, and an estimate needs at "
-            f"least {FEWEST_BANDS}; use a smaller {flag('bin')}"
-        )
-    return factor
+    return Screening(reader, rules, mask, progress, dropped, notes, keeps_sparse=not invertible)
 
 
 def _blocks(screening: Screening, calibration: Calibration) -> Blocks:
@@ -179,51 +167,26 @@ def _blocks(screening: Screening, calibration: Calibration) -> Blocks:
     )
 
 
-def _measure(screening: Screening, asked_bin: int | None, center: bool, distinct: int) -> Samples:
-    """Bin if need be, measure the moments, and drop the bands that they show to be dependent."""
-    cube, bands = screening.reader.cube, screening.rules.bands
-    calibration = Calibration.binned(cube, bands, bin_factor(len(bands), distinct, asked_bin))
-    notes = _binning_notes(calibration, asked_bin, distinct)
-    copies = copied_bands(np.concatenate(screening.found.sample))
-    if calibration.bin == 1 and np.sum(~copies) >= FEWEST_BANDS:
-        calibration = replace(calibration, kept=np.flatnonzero(~copies))
-    if distinct - center < len(calibration.kept) < screening.pixels - center:
-        raise InputError(
-            f"only {distinct:,} of the pixels are distinct, too few for {len(calibration.kept):,} "
-            f"bands; use a larger {flag('bin')}, or leave it out"
-        )
+def _measure(screening: Screening, request: Request, distinct: int) -> Samples:
+    """Measure the moments, and drop the bands that they show to be dependent."""
+    cube, asked = screening.reader.cube, request.selection.bin
+    calibration = _calibration(screening, asked, distinct)
+    notes = binning_notes(calibration, asked, distinct)
     blocks = _blocks(screening, calibration)
     with np.errstate(over="ignore", invalid="ignore"):
         moments = measure_moments(blocks)
     if not (np.isfinite(moments.second).all() and moments.second.diagonal().real.min() > 0):
         raise InputError("the scaled values overflow or vanish; check the file's gains and offsets")
-    moment = moments.about_mean if center else moments.second
-    moment, floor = dependence.above_rounding(moment, _steps(screening, calibration))
-    rank, dropped = dependence.numerical_rank(moment), dict(screening.dropped_bands)
-    # With no more pixels than bands, the pixels alone limit the rank.
-    deficient = rank < min(blocks.bands, distinct - center)
-    noise_free = deficient and dependence.is_noise_free(moment, rank)
-    if noise_free:
-        notes.append(_noise_free_note(rank))
-    elif deficient:
-        if dependence.mixed_bands(moment, floor, rank) > dependence.LOCAL_TIES:
-            mixed = "many bands are made of others, which is harmless after smoothing"
-            notes.append(Note(Kind.CAUTION, f"{mixed}; if it was {DENOISED}"))
-        kept = dependence.independent_bands(moment, floor)
-        calibration = replace(calibration, kept=calibration.kept[kept])
-        moments = moments.of_bands(kept)
-        blocks = _blocks(screening, calibration)
-    elif dependence.are_components(moments.about_mean):
-        scores = "the bands look like the output of PCA or MNF, whose noise cannot be estimated"
-        notes.append(Note(Kind.UNRELIABLE, f"{scores}; count the original cube"))
-    if len(lost := bands[calibration.groups < 0]):
-        dropped[LEFT_OVER] = lost
-    if len(lost := bands[~np.isin(calibration.groups, [-1, *calibration.kept])]):
-        dropped[DEPENDENT] = lost
-        require_bands(len(calibration.kept), dropped)
-    notes += wrapped(screening.found, cube.dtype)
-    if not noise_free:
-        notes += cautions(screening.found, screening.pixels)
+    is_sparse = screening.rules.is_sparse
+    steps = None if is_sparse else _steps(screening, calibration)
+    found = find_rank(moments, distinct, request.settings.center, steps, is_sparse)
+    if len(found.bands) < blocks.bands:
+        calibration = replace(calibration, kept=calibration.kept[found.bands])
+        moments, blocks = moments.of_bands(found.bands), _blocks(screening, calibration)
+    dropped = _dropped_bands(screening, calibration)
+    notes += [*found.notes, *wrapped(screening.found, cube.dtype)]
+    if found.noise_free is None:
+        notes += cautions(screening.found, screening.pixels, is_sparse)
     band_notes = [
         Note(Kind.DROPPED, f"dropped {counted(len(lost), 'band')} ({format_bands(lost)}): {why}")
         for why, lost in dropped.items()
@@ -234,19 +197,33 @@ def _measure(screening: Screening, asked_bin: int | None, center: bool, distinct
         valid=screening.found.valid,
         blocks=blocks,
         moments=moments,
-        noise_free_rank=rank if noise_free else None,
+        noise_free_rank=found.noise_free,
         dropped_bands=dropped,
         dropped_pixels=dict(screening.found.dropped),
         notes=(*cube.notes, *band_notes, *screening.remarks(), *notes),
+        is_sparse=is_sparse,
     )
 
 
-def _noise_free_note(rank: int) -> Note:
-    message = f"the cube has no noise, so the count is its numerical rank, {rank}"
-    if rank >= FEWEST_PIXELS:
-        message += "; in an enlarged image, that is just its original pixels"
-    kind = Kind.UNRELIABLE if rank > dependence.HIGH_RANK else Kind.CAUTION
-    return Note(kind, f"{message}; if it was {DENOISED}")
+def _calibration(screening: Screening, asked_bin: int | None, distinct: int) -> Calibration:
+    """Bin as asked or as needed; without bins, leave out the bands that copy the one before."""
+    bands, invertible = screening.rules.bands, not screening.keeps_sparse
+    factor = bin_factor(len(bands), distinct, asked_bin, invertible)
+    calibration = Calibration.binned(screening.reader.cube, bands, factor)
+    if factor > 1 or screening.rules.is_sparse:
+        return calibration
+    own = np.flatnonzero(~copied_bands(np.concatenate(screening.found.sample)))
+    return replace(calibration, kept=own) if len(own) >= FEWEST_BANDS else calibration
+
+
+def _dropped_bands(screening: Screening, calibration: Calibration) -> dict[str, np.ndarray]:
+    dropped, bands = dict(screening.dropped_bands), calibration.bands
+    if len(lost := bands[calibration.groups < 0]):
+        dropped[LEFT_OVER] = lost
+    if len(lost := bands[~np.isin(calibration.groups, [-1, *calibration.kept])]):
+        dropped[DEPENDENT] = lost
+        require_bands(len(calibration.kept), dropped)
+    return dropped
 
 
 def _steps(screening: Screening, calibration: Calibration) -> np.ndarray | None:
@@ -257,27 +234,12 @@ def _steps(screening: Screening, calibration: Calibration) -> np.ndarray | None:
     return np.abs(calibration.gain[calibration.kept])
 
 
-def _binning_notes(calibration: Calibration, asked: int | None, pixels: int) -> list[Note]:
-    if calibration.bin == 1:
-        return []
-    done = f"averaged each {calibration.bin} adjacent bands, which leaves {len(calibration.kept)}"
-    if asked:
-        return [Note(Kind.CORRECTED, done)]
-    caution = (
-        f"too few distinct pixels ({pixels:,}) for {len(calibration.bands):,} bands: {done}; "
-        f"weak sources may be missed ({flag('bin', 1)} turns this off)"
-    )
-    if not calibration.cube.is_image and calibration.cube.bands > calibration.cube.rows:
-        caution += f"; if the axes are swapped, use {flag('band_axis')}"
-    return [Note(Kind.CAUTION, caution)]
-
-
 def _stored_spectra(samples: Samples, keys: np.ndarray) -> tuple[np.ndarray, ...]:
     """Find the stored spectra behind some of the samples' fingerprints."""
     spectra: dict[int, np.ndarray] = {}
     for window in samples.reader.windows:
         stored = samples.reader.valid_pixels(samples.valid, window, samples.calibration.bands)
-        found = dependence.fingerprints(samples.calibration.applied(stored))
+        found = copies.fingerprints(samples.calibration.applied(stored))
         for key in np.intersect1d(keys, found):
             spectra[int(key)] = stored[np.argmax(found == key)].copy()
         if len(spectra) == len(keys):

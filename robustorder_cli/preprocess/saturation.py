@@ -31,7 +31,7 @@ def pile(ends: Counter[float], pixels: int, *, highest: bool) -> tuple[float, fl
     return (value, neighbour) if piled else None
 
 
-def cautions(found: PixelScan, pixels: int) -> Iterator[Note]:
+def cautions(found: PixelScan, pixels: int, is_sparse: bool) -> Iterator[Note]:
     """Point out the piles that are kept, as they may be real, but that can pass for sources."""
     if top := pile(found.tops, pixels, highest=True):
         yield Note(
@@ -42,7 +42,7 @@ def cautions(found: PixelScan, pixels: int) -> Iterator[Note]:
     zeros, bottom = found.partly_zero, pile(found.bottoms, pixels, highest=False)
     if bottom and bottom[0] == 0 and bottom[1] > ZERO_GAP * max(found.tops):
         zeros = found.bottoms[0]
-    if zeros >= max(FEWEST, LEAST_SHARE * pixels) and _zeros_stand_apart(found):
+    if not is_sparse and zeros >= max(FEWEST, LEAST_SHARE * pixels) and _zeros_stand_apart(found):
         yield Note(
             Kind.CAUTION,
             f"{zeros:,} pixels are zero in some bands, which can raise the count; "

@@ -17,14 +17,14 @@ from robustorder_cli.preprocess.pixel_scan import (
     scan_pixels,
 )
 from robustorder_cli.preprocess.saturation import pile, stuck_bands
+from robustorder_cli.preprocess.sparse import are_sparse_counts, mostly_zero
 from robustorder_cli.preprocess.windows import WindowReader
 
-FEWEST_PIXELS = 30
-FEWEST_BANDS = 8
+# One source, and two dimensions in which to compare the noise with itself.
+FEWEST_BANDS = 3
+FEWEST_PIXELS = 5
 # A band that is fill in more of the pixels than this is not worth losing them for.
 MOSTLY_FILL = 0.9
-# Tyler's scatter does not exist once a band is zero in all but 1/m of the pixels.
-MOSTLY_ZERO = 0.99
 # The usual stand-ins for "no data". Past HUGE, any value that stands apart is one.
 SENTINELS = (-999, -9999, -99999, -999999, -32767, -32768, -(2**31), 32767, 65535, 2**32 - 1)
 HUGE = 1e30
@@ -46,6 +46,8 @@ class Screening:
     progress: Progress | None
     dropped_bands: dict[str, np.ndarray]
     notes: list[Note] = field(default_factory=list)
+    # False for the methods that must invert a scatter matrix, which mostly-zero bands prevent.
+    keeps_sparse: bool = True
     found: PixelScan = field(init=False)
 
     @property
@@ -59,7 +61,13 @@ class Screening:
             if self._waive_range() or self._drop("all or nearly all fill", self._fill_bands()):
                 continue
             self._require_pixels()
-            steps = (self._drop_dead_bands, self._learn_fill, self._limit_values, self._drop_stuck)
+            steps = (
+                self._drop_constant,
+                self._learn_fill,
+                self._limit_values,
+                self._accept_sparse,
+                self._drop_nearly_constant,
+            )
             if not any(step() for step in steps):
                 return
 
@@ -99,14 +107,26 @@ class Screening:
         self.notes.append(Note(Kind.IGNORED, waived))
         return True
 
-    def _drop_dead_bands(self) -> bool:
-        constant = self.found.lowest == self.found.highest
-        share = min(MOSTLY_ZERO, 1 - 2 / len(constant))
-        sparse = self.found.zeros > share * self.pixels
-        return self._drop("constant", constant) or self._drop("nearly all zero", sparse)
+    def _drop_constant(self) -> bool:
+        return self._drop("constant", self.found.lowest == self.found.highest)
 
-    def _drop_stuck(self) -> bool:
-        return self._drop("nearly constant", stuck_bands(np.concatenate(self.found.sample)))
+    def _accept_sparse(self) -> bool:
+        """In sparse counts, a pixel or a band with few photons or none is a measurement."""
+        if self.rules.is_sparse or not self.keeps_sparse:
+            return False
+        sample = np.concatenate(self.found.sample)
+        if self.reader.cube.dtype.kind == "c" or not are_sparse_counts(sample):
+            return False
+        self.rules = replace(self.rules, is_sparse=True)
+        return True
+
+    def _drop_nearly_constant(self) -> bool:
+        if self.rules.is_sparse:
+            return False
+        zero = self.found.zeros > mostly_zero(len(self.rules.bands)) * self.pixels
+        return self._drop("nearly all zero", zero) or self._drop(
+            "nearly constant", stuck_bands(np.concatenate(self.found.sample))
+        )
 
     def _learn_fill(self) -> bool:
         """Take a stand-in as fill if it fills whole pixels, or stands far from all other values."""

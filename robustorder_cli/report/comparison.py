@@ -63,8 +63,10 @@ class Comparison:
     def table(self, width: int) -> Iterator[Text]:
         """Yield the lines for a terminal. Names stay whole, so many cubes take several tables."""
         answers = [name for name in ANSWERS if name in self.methods]
-        own = [name for name in self.methods if METHODS[name].purpose and name not in answers]
-        published = [name for name in self.methods if not METHODS[name].purpose]
+        own = [
+            name for name in self.methods if not METHODS[name].is_published and name not in answers
+        ]
+        published = [name for name in self.methods if METHODS[name].is_published]
         ordered = replace(self, methods=[*answers, *published, *own])
         names, bands, pixels, *counts = ordered.grid()
         first = len(answers) + bool(self.reference)

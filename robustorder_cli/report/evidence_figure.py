@@ -62,7 +62,7 @@ def evidence_figure(evidence: Evidence, name: str) -> Figure:
             axes.set(xticks=[], yticks=[])
         return figure
     # Our other methods have no noise eigenvalues of their own.
-    examined = evidence.adaptive if METHODS[estimate.method].purpose else estimate
+    examined = estimate if METHODS[estimate.method].is_published else evidence.adaptive
     _draw_histogram(histogram, examined, int(np.isfinite(evidence.weights).sum()))
     _draw_levels(levels, evidence)
     _draw_weights(weights, evidence.weights, evidence.samples)
@@ -87,7 +87,9 @@ def _draw_histogram(axes: Axes, estimate: Estimate, pixels: int) -> None:
         axes.set(xticks=[], yticks=[])
         return
     values = rest / rest.mean()
-    x, density = marchenko_pastur(len(rest) / (pixels - estimate.order))
+    # In a short list the spectra are the dimensions, and the bands are the samples.
+    samples = max(pixels, estimate.bands) - estimate.order
+    x, density = marchenko_pastur(min(len(rest) / samples, 0.99))
     bins = int(np.clip(len(rest) // 8, 5, 40))
     plain = False
     if values[0] > WIDE_RATIO * values[-1]:

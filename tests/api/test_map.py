@@ -60,11 +60,11 @@ def test_centring_and_other_methods():
 
 
 def test_unreliable_tiles_are_marked(tmp_path):
-    scenes = (simulate(bands=16, rows=32, columns=32, sources=n, snr=70) for n in (14, 2, 3))
+    scenes = (simulate(bands=16, rows=32, columns=32, sources=n, snr=70) for n in (15, 2, 3))
     cube = np.hstack([scene.cube for scene in scenes])
     found = order_map(cube, tmp_path / "x.tif", tile=32)
     assert found.reliable.tolist() == [[False, True, True]]
-    assert "1 of 3 tiles: no floor of noise" in found.notes[-1]
+    assert "1 of 3 tiles: too few dimensions are left" in found.notes[-1]
     assert inspect(tmp_path / "x.tif")["recorded"]["unreliable_tiles"] == "0:0"
     order_map(cube, tmp_path / "x.svg", tile=32)
     assert "<!-- unreliable -->" in (tmp_path / "x.svg").read_text()

@@ -127,7 +127,7 @@ def test_file_names_stay_text(small):
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"), [(None, "no such file"), (b"", "empty"), (b"\x93NUMPY\x01", "")]
+    ("content", "cause"), [(None, "no such file"), (b"", "empty"), (b"\x93NUMPY\x01", "cut short")]
 )
 def test_a_bad_file_gets_one_message_and_the_rest_go_on(tmp_path, content, cause):
     path = tmp_path / "bad.npy"

@@ -6,8 +6,8 @@ from scipy.linalg import block_diag, toeplitz
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from robustorder_cli import compare, estimate, simulate
-from robustorder_cli.core.adaptive.predictor import fit_predictor, windows_of
 from robustorder_cli.core.algebra import congruence
+from robustorder_cli.core.noise.predictor import fit_predictor, windows_of
 from robustorder_cli.io.reading import open_cube
 from tests.helpers import INDIAN_PINES
 
@@ -132,7 +132,7 @@ def test_more_sources_than_the_bands_allow_is_a_lower_bound():
     result = estimate(scene(model="paper", sources=27, bands=30, snr=40).cube)
     assert result.ending == "cap"
     assert result.order <= 27
-    assert "there may be more" in result.notes[-1]
+    assert "too few dimensions are left" in result.notes[-1]
 
 
 def test_centring_removes_one_dimension_of_a_mixture():

@@ -1,5 +1,7 @@
 """Cubes as cameras and processing chains deliver them."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
@@ -31,14 +33,14 @@ def bad_elements(cube):
 @pytest.mark.parametrize(
     ("options", "change", "said"),
     [
-        ({"smoothing": 5}, None, ""),
-        ({"smoothing": 11}, None, "in bins of"),
-        ({"smoothing": 7}, lambda cube: cube.reshape(-1, 100), ""),
-        ({}, lambda cube: gaussian_filter1d(cube, 1.2), ""),
-        ({}, lambda cube: CubicSpline(range(100), cube, axis=2)(np.linspace(0, 99, 87)), ""),
-        ({}, np.diff, ""),
-        ({}, lambda cube: savgol_filter(cube, 7, 2, deriv=1), ""),
-        ({}, overlap, ""),
+        ({"smoothing": 5}, None, None),
+        ({"smoothing": 11}, None, "were averaged for counting"),
+        ({"smoothing": 7}, lambda cube: cube.reshape(-1, 100), None),
+        ({}, lambda cube: gaussian_filter1d(cube, 1.2), None),
+        ({}, lambda cube: CubicSpline(range(100), cube, axis=2)(np.linspace(0, 99, 87)), None),
+        ({}, np.diff, None),
+        ({}, lambda cube: savgol_filter(cube, 7, 2, deriv=1), None),
+        ({}, overlap, None),
         ({}, bad_elements, "left out 3 columns with a bad detector element"),
         ({"stripes": 2}, None, "removed stripes along the columns"),
         ({"stripes": 2}, lambda cube: cube.swapaxes(0, 1), "removed stripes along the rows"),
@@ -47,14 +49,23 @@ def bad_elements(cube):
         ({"stripes": 1, "smoothing": 7, "sources": 0}, None, "stripes"),
         ({"stripes": 1, "smoothing": 7, "regrid": 1.2}, None, "repeated pixels; removed stripes"),
         ({"regrid": 2}, None, "repeated pixels"),
-        ({"regrid": 1.5, "bilinear": True, "rows": 18, "columns": 18}, None, "in bins of"),
+        (
+            {"regrid": 1.5, "bilinear": True, "rows": 18, "columns": 18},
+            None,
+            "were averaged for counting",
+        ),
     ],
 )
 def test_processing_adds_no_source(options, change, said):
     made = scene(**options)
     result = estimate(change(made.cube) if change else made.cube, band_axis=-1)
     assert (result.order, result.reliable) == (made.sources, True)
-    assert said in " ".join(result.notes)
+    notes = " ".join(result.notes)
+    if said:
+        assert said in notes
+    else:
+        # Work along the spectrum must not be taken for a fault of the pixels.
+        assert not re.search("stripes|left out", notes)
 
 
 def test_a_plain_cube_gets_no_correction():

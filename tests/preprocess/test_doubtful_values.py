@@ -4,7 +4,7 @@ from scipy.ndimage import zoom
 from scipy.signal import savgol_filter
 
 from robustorder_cli import InputError, estimate, order_map, simulate
-from robustorder_cli.preprocess.dependence import distinct_count
+from robustorder_cli.preprocess.copies import distinct_count
 from tests.helpers import SAMPLES, run_json
 from tests.io.helpers import save_hdf5
 
@@ -24,9 +24,8 @@ def test_copies_of_few_noisy_pixels_are_not_a_noise_free_cube(center):
     cube = enlarged(CUBE[:7, :7], 3)
     result = estimate(cube, center=center)
     assert result.order == 4 - center
-    assert "too few distinct pixels (49)" in result.notes[0]
-    with pytest.raises(InputError, match="only 49 of the pixels are distinct"):
-        estimate(cube, bin=1)
+    assert "left out 392 repeated pixels" in result.notes[0]
+    assert "too few distinct pixels (49)" in estimate(cube, "fp", center=center).notes[0]
 
 
 def test_much_padding_in_a_subsample_does_not_hide_the_other_pixels():

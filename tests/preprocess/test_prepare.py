@@ -131,7 +131,8 @@ def test_a_noise_free_mixture_gives_its_rank(dtype, sources, bands):
     cube = (rng.random((20, 20, sources)).astype(dtype)) @ spectra.astype(dtype)
     results = compare(cube, "all")
     assert results.pop("dominant").order <= sources
-    assert "materials" not in results or results.pop("materials").order <= sources
+    assert ("materials" in results) == (dtype != "c8")
+    assert dtype == "c8" or results.pop("materials").order <= sources
     assert {result.order for result in results.values()} == {sources}
     assert "no noise" in results["adaptive"].notes[-1]
 
@@ -140,13 +141,14 @@ def test_patches_of_pure_spectra_give_their_rank():
     assert estimate(CUBE[0, :5].repeat(100, axis=0)).order == 5
 
 
-def test_few_pixels_are_met_by_binning():
+def test_few_pixels_are_binned_for_the_published_methods_alone():
     few = CUBE[:6, :7]
-    assert "bin=1" in assert_same_samples(few, few.reshape(6, 7, 20, 2).mean(axis=3))
+    assert "averaged each 2" in assert_same_samples(few, few.reshape(6, 7, 20, 2).mean(axis=3))
     assert estimate(few, "aic", bin=1).bands == 40
-    assert estimate(few.repeat(3, axis=0)).bands == 20
+    assert estimate(few.repeat(3, axis=0), "aic").bands == 20
+    assert estimate(few).bands == 40
     with pytest.raises(MethodError, match=r"too few pixels.*`bin`"):
-        estimate(CUBE[:6, :6], bin=1)
+        estimate(CUBE[:6, :6], "aic", bin=1)
 
 
 def test_too_many_bands_are_refused_with_the_bin_that_fits():
@@ -160,7 +162,7 @@ def test_too_many_bands_are_refused_with_the_bin_that_fits():
         (np.zeros((9, 9, 20)), "81: zero in every band.*holds no data"),
         (np.full((9, 9, 20), np.nan), "NaN"),
         (np.broadcast_to(np.arange(20), (9, 9, 20)), "20: constant"),
-        (CUBE[..., :3], "only 3 bands"),
+        (CUBE[..., :2], "only 2 bands"),
         (CUBE * np.float64(1e200), "rescale"),
         (CUBE * np.float64(1e-200), "rescale"),
     ],
@@ -200,7 +202,7 @@ def test_streaming_gives_the_result_of_memory(tmp_path_factory, name, window, la
 
 
 def test_every_public_file_gives_an_estimate_or_its_cause(data_dir):
-    causes = {"EMIT_L2A_RFL_crop.nc": "3 bands", "example2.hdr": "zero in every band"}
+    causes = {"example2.hdr": "zero in every band"}
     for found in find_cubes([data_dir / "scenes", data_dir / "formats"]):
         name = found.path.name
         if name in causes or found.path.parent.name == "headers":

@@ -1,17 +1,22 @@
 """Making the pixels' noise independent: without copies, bad detector elements or stripes."""
 
 from dataclasses import dataclass, field, replace
+from math import ceil
 
 import numpy as np
 
 from robustorder_cli.core.adaptive import stripes
-from robustorder_cli.core.adaptive.factor_fit import FEWEST_BINS, fit_factors
-from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
+from robustorder_cli.core.adaptive.weights import Weigher
 from robustorder_cli.core.algebra import averaging
 from robustorder_cli.core.grid import Grid
+from robustorder_cli.core.noise.choice import choose_noise
+from robustorder_cli.core.noise.rank_test import MANY_EIGENVALUES
+from robustorder_cli.core.weighted_pixels import FEWEST_PIXELS_PER_BAND, WeightedPixels
 
-# What is left of the pixels, per band, must keep Tyler's scatter well defined.
-PIXELS_PER_BAND = 1.5
+# Averaging stops at this many bins, which still have room for a dozen sources.
+FEWEST_BINS = 2 * MANY_EIGENVALUES
+# In fewer bands, stripes fill no more directions than the scene's own lines may.
+FEWEST_STRIPED_BANDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,50 +43,68 @@ class Corrections:
         return pixels[sound]
 
 
-def independent_pixels(pixels: RobustPixels, striped: tuple[int, ...]) -> int:
-    """Each mean that is removed takes one pixel's worth of noise with it."""
-    return pixels.blocks.pixels - sum(pixels.grid.shape[axis] for axis in striped if pixels.grid)
-
-
 def correct_lines(
-    pixels: RobustPixels, found: Corrections, false_alarm: float
-) -> tuple[RobustPixels, Corrections]:
-    """Leave out the rows and columns with a bad element, and subtract the stripes."""
-    grid, needed = pixels.grid, PIXELS_PER_BAND * pixels.blocks.bands
-    if grid is None:
+    pixels: WeightedPixels, found: Corrections, weigh: Weigher
+) -> tuple[WeightedPixels, Corrections]:
+    """Leave out the rows and columns with a bad element, and subtract the stripes.
+
+    Counts are left as they are: with offsets subtracted, their variance would not be their mean.
+    """
+    grid = pixels.grid
+    if grid is None or weigh.by_brightness or _bin_count(pixels) < FEWEST_STRIPED_BANDS:
         return pixels, found
-    lines = stripes.measure_lines(pixels, grid)
-    bad = [stripes.bad_lines(each, pixels.whitener) for each in lines]
+    lines, whitener = _lines_and_whitener(pixels, grid, weigh)
+    bad = [stripes.bad_lines(each, whitener) for each in lines]
     sound = ~(np.isin(grid.lines[0], bad[0]) | np.isin(grid.lines[1], bad[1]))
-    if needed < sound.sum() < len(sound):
+    if not sound.all():
         numbers = {axis: grid.numbers(axis)[each] for axis, each in enumerate(bad) if len(each)}
         grid, found = grid.subset(sound), replace(found, bad_lines=numbers)
-        pixels = RobustPixels.fitted(pixels.blocks.subset(sound), grid)
-        lines = stripes.measure_lines(pixels, grid)
+        pixels = weigh(pixels.blocks.subset(sound), grid)
+        lines, whitener = _lines_and_whitener(pixels, grid, weigh)
 
-    whitener = pixels.whitener / np.sqrt(pixels.typical)
-    striped = tuple(axis for axis in (0, 1) if stripes.is_striped(lines[axis], whitener))
-    if not striped or independent_pixels(pixels, striped) < needed:
-        return pixels, found
+    striped = [axis for axis in (0, 1) if stripes.is_striped(lines[axis], whitener)]
+    if striped and pixels.is_short:
+        lines = stripes.measure_lines(pixels, grid)
     means = {axis: lines[axis].means for axis in striped}
-    if len(striped) == 2:
+    if not means:
+        return pixels, found
+    if len(means) == 2:
         means[0] = means[0] - lines[0].sums.sum(axis=(0, 1)) / lines[0].weights.sum()
-    offsets = _offsets(pixels, grid, means, false_alarm)
-    corrected = RobustPixels.fitted(stripes.subtracted(pixels.blocks, grid, offsets), grid)
+    # Each mean that is removed takes one pixel's worth of noise with it.
+    lost = sum(grid.shape[axis] for axis in means)
+    within = weigh(stripes.subtracted(pixels.blocks, grid, means), grid, lost)
+    offsets = _offsets(within, means, weigh.settings.false_alarm)
+    corrected = weigh(stripes.subtracted(pixels.blocks, grid, offsets), grid, lost)
     return corrected, replace(found, stripes={a: grid.spread(a, x) for a, x in offsets.items()})
 
 
+def _bin_count(pixels: WeightedPixels) -> int:
+    """Return the number of bands, or for a small image that of bins with a few pixels to each."""
+    bands = pixels.blocks.bands
+    factor = ceil(2 * FEWEST_PIXELS_PER_BAND * bands / pixels.independent)
+    return bands // factor if pixels.is_short else bands
+
+
+def _lines_and_whitener(
+    pixels: WeightedPixels, grid: Grid, weigh: Weigher
+) -> tuple[list[stripes.LineMeans], np.ndarray]:
+    """The tests need the inverse of the scatter, so a small image is tested in bins."""
+    if pixels.is_short:
+        bands = pixels.blocks.bands
+        pixels = weigh(pixels.blocks.times(averaging(bands, bands // _bin_count(pixels))), grid)
+    return stripes.measure_lines(pixels, grid), pixels.whitener / np.sqrt(pixels.typical)
+
+
 def _offsets(
-    pixels: RobustPixels, grid: Grid, means: dict[int, np.ndarray], false_alarm: float
+    within: WeightedPixels, means: dict[int, np.ndarray], false_alarm: float
 ) -> dict[int, np.ndarray]:
-    """Within the lines there are no stripes, so the sources that vary there can be spared."""
-    within = RobustPixels.fitted(stripes.subtracted(pixels.blocks, grid, means), grid)
-    bands, count = pixels.blocks.bands, independent_pixels(pixels, tuple(means))
+    """Return the lines' means, less the sources that also vary `within` the lines."""
+    bands = within.blocks.bands
     # A false source would keep its stripes, so smoothed noise is averaged first.
     for power in range(max(bands // FEWEST_BINS, 1).bit_length()):
-        bins = averaging(bands, 2**power)
-        if (fit := fit_factors(bins.T @ within.matrix @ bins, count, false_alarm)).is_covered:
+        fit = choose_noise(within.sample.in_bins(2**power), false_alarm).fit
+        if fit.test.is_covered:
             break
-    filters = bins @ fit.filters(fit.order)
+    filters = averaging(bands, 2**power) @ fit.filters(fit.order)
     loadings = within.matrix @ filters / fit.values[: fit.order]
     return {a: stripes.stripe_offsets(x, filters, loadings, false_alarm) for a, x in means.items()}

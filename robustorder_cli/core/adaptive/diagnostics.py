@@ -1,50 +1,96 @@
-"""What was corrected in a model, and whether its count can be trusted."""
+"""What was corrected in a model, and whether its count is confirmed."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.coherence import PIXELS_PER_BAND
 from robustorder_cli.core.adaptive.corrections import Corrections
 from robustorder_cli.core.adaptive.model import SignalModel
-from robustorder_cli.messages import Kind, Note, counted
+from robustorder_cli.core.noise.rank_test import CLEAR_RATIO, MANY_EIGENVALUES
+from robustorder_cli.core.spatial import OFFSETS, PIXELS_PER_BAND
+from robustorder_cli.messages import Kind, Note, counted, flag
 
-# A step of 3 dB between neighbours is a gap, and 3 dB over the threshold is beyond doubt.
-CLEAR_RATIO = 2.0
-# Neighbours confirm fewer dimensions than there are, but on real scenes no fewer than this allows.
-WITNESS_RATIO, WITNESS_SLACK = 1.5, 2
-# Stripes at an angle to the grid, as in a rectified image, give at least this many.
+# On real scenes, neither of our count and the spatial one exceeds 1.5 times the other plus 2.
+SPATIAL_RATIO, SPATIAL_SLACK = 1.5, 2
+# Stripes at an angle to the grid, as in a rectified image, give a spatial count above this.
 MANY_SHARED = 8
 LINES = ("row", "column")
-NO_FLOOR = (
-    "no floor of noise is left below the sources, so there may be more, or far fewer; "
-    "use more pixels, or the cube from before any denoising or resampling"
-)
 
 
 def certain_order(model: SignalModel) -> int:
-    return int(np.sum(model.fit.values[: model.order] > CLEAR_RATIO * model.fit.threshold))
+    """Return how many of the counted eigenvalues are at least twice the threshold."""
+    return int(np.sum(model.values[: model.order] > CLEAR_RATIO * model.fit.threshold))
 
 
 def model_notes(model: SignalModel) -> tuple[Note, ...]:
-    """Say what was corrected, and why the count is not to be trusted, if it is not."""
-    doubt = NO_FLOOR if model.fit.is_capped else disagreement(model)
-    return *correction_notes(model.corrections), *([Note(Kind.UNRELIABLE, doubt)] if doubt else [])
+    """Say what was corrected, and why the count is not confirmed, if it is not.
+
+    See "When a count is reliable" in docs/mathematics.md.
+    """
+    reason = _misfit(model) or _rival(model) or spatial_disagreement(model)
+    unconfirmed = [Note(Kind.UNRELIABLE, reason)] if reason else []
+    return *correction_notes(model.corrections), *unconfirmed
 
 
-def disagreement(model: SignalModel) -> str | None:
-    """Sources need no spatial pattern. Its lack counts beside stripes, a fade or many with one."""
-    witness, striped = model.coherence, model.corrections.striped
-    if witness is None or model.pixels.blocks.pixels < PIXELS_PER_BAND * len(witness.values):
+def _misfit(model: SignalModel) -> str | None:
+    """The eigenvalues after the count must be like the noise that the model describes."""
+    test, coherence = model.fit.test, model.coherence
+    if np.iscomplexobj(model.pixels.matrix):
+        remedy = "use more sensors or snapshots, or check the sensors' calibration"
+    elif model.blocks.bands < 2 * MANY_EIGENVALUES:
+        remedy = "it takes more bands or sensors to settle it"
+    elif model.pixels.independent < model.blocks.bands:
+        remedy = "use more spectra, or those from before any smoothing or correction"
+    else:
+        remedy = "use more pixels, or the cube from before any denoising or resampling"
+    if test.is_capped:
+        cause = "too few dimensions are left to measure the noise in"
+    elif model.holds_in_bins or (coherence is not None and model.order <= coherence.order):
         return None
+    elif model.is_oversampled:
+        cause = "the spectra look oversampled, and their noise can pass for sources"
+    elif not test.is_covered or (model.order > test.left and not test.is_spherical):
+        cause = "the eigenvalues after the count do not follow the noise model"
+    else:
+        return None
+    return f"{cause}, so the count is unreliable; {remedy}"
+
+
+def _rival(model: SignalModel) -> str | None:
+    """No other noise model that explains the data as well may give a count that is two away."""
+    for rival in model.choice.rivals:
+        if abs(rival.order - model.order) > 1:
+            return (
+                f"the {rival.model} noise model fits at least as well, and gives {rival.order}; "
+                f"if you know the kind of noise, choose it with {flag('noise')}"
+            )
+    return None
+
+
+def spatial_disagreement(model: SignalModel) -> str | None:
+    """The spatial count, where the image has one, must not be far above or below ours.
+
+    A source need not have a spatial pattern, so a low spatial count is held against ours only
+    if the image is striped, the count fades out, or either count is high.
+    """
+    spatial, striped = model.coherence, model.corrections.striped
+    if spatial is None or model.pixels.independent < PIXELS_PER_BAND * len(spatial.values):
+        return None
+    # Neighbours that lie further apart, or bins, are signs that neighbours share noise too.
+    is_plain = spatial.offset == OFFSETS[0] and model.corrections.bin == 1
+    if is_plain and spatial.order >= SPATIAL_RATIO * model.possible + SPATIAL_SLACK:
+        return (
+            f"neighbouring pixels share {spatial.order} dimensions, so weak sources may have been "
+            f"missed; compare {flag('method', 'spatial')}"
+        )
     certain = certain_order(model)
-    fades = witness.order and model.order - certain > WITNESS_SLACK
-    suspect = striped or fades or witness.order > MANY_SHARED
-    if not suspect or certain <= WITNESS_RATIO * witness.order + WITNESS_SLACK:
+    fades, is_high = model.order - certain > SPATIAL_SLACK, model.order > 2 * MANY_EIGENVALUES
+    suspect = striped or (spatial.order and (fades or is_high)) or spatial.order > MANY_SHARED
+    if not suspect or certain <= SPATIAL_RATIO * spatial.order + SPATIAL_SLACK:
         return None
     cause = "stripes that scale with the brightness" if striped else "a pattern of the detector"
     return (
-        f"neighbouring pixels share only {witness.order} of these dimensions, so the rest may be "
+        f"neighbouring pixels share only {spatial.order} of these dimensions, so the rest may be "
         f"{cause}; apply a flat-field correction, before any rectification"
     )
 
@@ -65,5 +111,5 @@ def _corrected(found: Corrections) -> Iterator[str]:
     if found.bin > 1:
         yield (
             "the noise looks smoothed or interpolated, "
-            f"so counted in bins of {found.bin} bands, where it has a floor"
+            f"so groups of {found.bin} bands were averaged for counting"
         )

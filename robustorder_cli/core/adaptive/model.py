@@ -1,26 +1,52 @@
-"""The sources and the noise of corrected pixels, fitted in bins of bands if need be."""
+"""The sources and the noise of corrected pixels, counted in bins of bands if need be."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.coherence import Coherence, measure_coherence
-from robustorder_cli.core.adaptive.corrections import Corrections, independent_pixels
-from robustorder_cli.core.adaptive.factor_fit import FEWEST_BINS, FactorFit, fit_factors
-from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
-from robustorder_cli.core.algebra import adjoint, averaging, gram
+from robustorder_cli.core.adaptive.corrections import FEWEST_BINS, Corrections
+from robustorder_cli.core.adaptive.oversampling import original_bins
+from robustorder_cli.core.adaptive.weights import Weigher
+from robustorder_cli.core.algebra import adjoint, averaging
 from robustorder_cli.core.blocks import Blocks
+from robustorder_cli.core.noise.choice import Choice, choose_noise
+from robustorder_cli.core.noise.correlated import VALUES_PER_LEVEL
+from robustorder_cli.core.noise.fit import NoiseFit
+from robustorder_cli.core.spatial import Coherence, measure_coherence
+from robustorder_cli.core.weighted_pixels import WeightedPixels, weighted_scatter
+
+# A short list is averaged while its noise has more correlation than this between neighbours.
+SMOOTH_CORRELATION = 0.6
 
 
 @dataclass(frozen=True, eq=False)
 class SignalModel:
-    """`pixels` are corrected, and have all the bands; `fit` may be in averages of them."""
+    """What `adaptive` found.
 
-    pixels: RobustPixels
-    fit: FactorFit
+    Attributes:
+        pixels: the corrected pixels, in all m bands.
+        choice: the noise models and their counts, in the `bins` if there are any.
+        coherence: the spatial count, in the same bins; None where it cannot be had.
+        bins: m × bins, the matrix that averages or sums adjacent bands.
+        holds_in_bins: True if a count in wider bins was made as a check, and is the same.
+        is_oversampled: True if the count may be that of oversampled noise.
+    """
+
+    pixels: WeightedPixels
+    choice: Choice
     coherence: Coherence | None
     corrections: Corrections
+    bins: np.ndarray | None = None
+    holds_in_bins: bool = False
+    is_oversampled: bool = False
+
+    @property
+    def fit(self) -> NoiseFit:
+        return self.choice.fit
 
     @property
     def order(self) -> int:
@@ -43,11 +69,7 @@ class SignalModel:
     @property
     def possible(self) -> int:
         """The count without the threshold's margin for misfit."""
-        return max(self.order, int(np.sum(self.fit.values > self.fit.test.edge)))
-
-    @property
-    def stripes(self) -> dict[int, np.ndarray]:
-        return self.corrections.stripes
+        return max(self.order, int(np.sum(self.values > self.fit.test.edge * self.fit.floor)))
 
     @property
     def converged(self) -> bool:
@@ -55,76 +77,128 @@ class SignalModel:
 
     @property
     def has_floor(self) -> bool:
-        return self.fit.has_floor and self.pixels.scatter.converged
+        return self.fit.test.has_floor and self.pixels.scatter.converged
 
     def components(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return F and A, bands × count: s = Fᴴy has noise of unit variance, and y ≈ As."""
-        scatter, filters = self.pixels.matrix, self.fit.filters(count)
-        if self.corrections.bin > 1:
-            filters = averaging(len(scatter), self.corrections.bin) @ filters
-        values = self.fit.values[:count]
-        if count > len(values):
-            # What averaging removes has no sources in it, so any basis of it will do.
-            root = self.pixels.whitener
-            rest = np.linalg.qr(root @ scatter @ filters, "complete")[0][:, len(values) : count]
-            filters = np.hstack([filters, adjoint(root) @ rest])
-            values = np.pad(values, (0, rest.shape[1]), constant_values=1)
-        loadings = scatter @ filters / values
+        filters = self.fit.filters(count)
+        if self.bins is not None:
+            filters = self.bins @ filters
+        products = self.pixels.matrix @ filters
+        loadings = adjoint(np.linalg.solve(adjoint(filters) @ products, adjoint(products)))
+        if count > len(self.values):
+            filters, loadings = self._completed(filters, loadings, count)
         return filters / np.sqrt(self.pixels.typical), loadings * np.sqrt(self.pixels.typical)
+
+    def _completed(
+        self, filters: np.ndarray, loadings: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Add what the bins average out, or the pixels do not span; it holds no source."""
+        pixels = self.pixels
+        root = np.diag(1 / self.level) if pixels.is_short else pixels.whitener
+        rest = np.linalg.qr(root @ loadings, "complete")[0][:, filters.shape[1] : count]
+        more = np.linalg.solve(root, rest)
+        more -= loadings @ (adjoint(filters) @ more)
+        return np.hstack([filters, adjoint(root) @ rest]), np.hstack([loadings, more])
 
     @cached_property
     def level(self) -> np.ndarray:
         """The noise's standard deviation in each band: what the signal leaves of Σ."""
         loadings = self.components(self.order)[1]
-        signal = np.abs(loadings) ** 2 @ (self.fit.values[: self.order] - 1)
-        total = self.pixels.matrix.diagonal().real * self.pixels.typical
-        return np.sqrt(np.maximum(total - signal, total * np.finfo(float).eps))
+        signal = np.abs(loadings) ** 2 @ (self.values[: self.order] - 1)
+        total = self.power * self.pixels.typical
+        variances = np.maximum(total - signal, total * np.finfo(float).eps)
+        if self.pixels.is_short:
+            # Each source took one spectrum's noise with it, and the rest are too few for one band.
+            left = self.pixels.independent - self.order
+            window = np.ones(min(ceil(VALUES_PER_LEVEL / left), len(variances)))
+            sizes = np.convolve(np.ones(len(variances)), window, "same")
+            variances = np.convolve(variances, window, "same") / sizes * self.blocks.pixels / left
+        return np.sqrt(variances)
 
 
 def fit_model(
-    pixels: RobustPixels, found: Corrections, coherence: Coherence | None, false_alarm: float
+    pixels: WeightedPixels, found: Corrections, coherence: Coherence | None, weigh: Weigher
 ) -> SignalModel:
-    """Halve the bands for as long as the count is in doubt, and falls, and the fit improves."""
-    count = independent_pixels(pixels, found.striped)
-    fit = fit_factors(pixels.matrix, count, false_alarm, coherence)
-    model = SignalModel(pixels, fit, coherence, found)
-    while _is_in_doubt(model) and model.pixels.blocks.bands >= 2 * FEWEST_BINS:
-        found = replace(found, bin=2 * found.bin)
-        binned = in_bins(pixels, found.bin)
-        coherence = measure_coherence(binned, false_alarm)
-        fit = fit_factors(binned.matrix, count, false_alarm, coherence)
-        if model.has_floor and (fit.order >= model.order or fit.misfit > model.fit.misfit):
-            break
-        model = SignalModel(binned, fit, coherence, found)
+    """Choose a noise model and count; where no model leaves a floor of noise, average bands first.
+
+    Smoothing or interpolation leaves the noise fewer dimensions than there are bands. See "The
+    bins" in docs/mathematics.md. The sensors of an array, whose data are complex, are not averaged.
+
+    Args:
+        pixels: the corrected pixels, with their weights.
+        found: what was corrected.
+        coherence: the spatial count of those pixels, if they have one.
+        weigh: gives the binned pixels their own weights.
+    """
+    model = _counted(pixels.grouped, found, coherence, weigh)
+    if not (np.iscomplexobj(pixels.matrix) or weigh.is_sparse):
+        model = _after_halving(_at_original_sampling(model, weigh), weigh)
     if model.corrections.bin == 1:
+        return replace(model, pixels=pixels, bins=pixels.groups)
+    # All the bands get the weights of the binned fit, so that its scatter is BᵀΣB.
+    coarse = model.pixels.scatter
+    matrix = weighted_scatter(pixels.blocks, coarse.distances).matrix
+    return replace(model, pixels=replace(pixels, scatter=replace(coarse, matrix=matrix)))
+
+
+def _at_original_sampling(model: SignalModel, weigh: Weigher) -> SignalModel:
+    """Undo any oversampling. Smooth sources would survive that, and the noise's count does not."""
+    white = model.choice.white
+    is_spatial = model.coherence is not None and white.order <= model.coherence.order + 1
+    if is_spatial or (bins := original_bins(white)) is None:
         return model
-    return replace(model, pixels=_reweighted(pixels, model.pixels))
+    binned = _in_bins(model, bins, weigh)
+    if binned.has_floor and 2 * binned.order < bins.shape[1]:
+        return binned
+    return replace(model, is_oversampled=2 * model.order > white.order)
 
 
-def binned_order(model: SignalModel, false_alarm: float) -> int | None:
-    """Return the count in bins of twice the model's width, as a witness, if the bands allow."""
-    bands, factor = model.pixels.blocks.bands, 2 * model.corrections.bin
-    if bands < factor * FEWEST_BINS:
-        return None
-    bins = averaging(bands, factor)
-    count = independent_pixels(model.pixels, model.corrections.striped)
-    return fit_factors(bins.T @ model.pixels.matrix @ bins, count, false_alarm).order
+def _after_halving(model: SignalModel, weigh: Weigher) -> SignalModel:
+    """Average pairs of bands for as long as the count is in doubt and the fit improves."""
+    while _is_in_doubt(model) and model.blocks.bands >= 2 * FEWEST_BINS:
+        binned = _in_bins(model, averaging(model.blocks.bands, 2), weigh)
+        improves = binned.order < model.order and binned.fit.test.misfit <= model.fit.test.misfit
+        if model.has_floor and not improves and not _is_smooth_list(model):
+            agrees = binned.order == model.order and binned.fit.test.is_covered
+            return replace(model, holds_in_bins=agrees)
+        model = binned
+    return model
 
 
 def _is_in_doubt(model: SignalModel) -> bool:
-    confirmed = model.coherence is not None and model.order <= model.coherence.order
-    return not (model.has_floor and (confirmed or model.fit.is_covered))
+    is_spatial = model.coherence is not None and model.order <= model.coherence.order
+    fits = model.has_floor and (is_spatial or model.fit.test.is_covered)
+    return not fits or _is_smooth_list(model)
 
 
-def in_bins(pixels: RobustPixels, factor: int) -> RobustPixels:
-    bins = averaging(pixels.blocks.bands, factor)
-    blocks = pixels.blocks.changed(lambda block, _: block @ bins)
-    return RobustPixels.fitted(replace(blocks, bands=bins.shape[1]), pixels.grid)
+def _is_smooth_list(model: SignalModel) -> bool:
+    """With few spectra, the filter that whitens smooth noise can remove the sources too."""
+    correlations = model.choice.correlated.predictor.correlations[:1]
+    return model.pixels.is_short and bool(correlations.sum() > SMOOTH_CORRELATION)
 
 
-def _reweighted(pixels: RobustPixels, coarse: RobustPixels) -> RobustPixels:
-    """Give all the bands the weights of the binned fit, so that its scatter is BᵀΣB."""
-    roots = coarse.scatter.distances.astype(float)[:, None] ** -0.5
-    weighted = pixels.blocks.changed(lambda block, span: block * roots[span])
-    total = sum(weighted.sweep("robust scatter", lambda _, block: gram(block)))
-    return replace(pixels, scatter=replace(coarse.scatter, matrix=np.asarray(total) / len(roots)))
+def _in_bins(model: SignalModel, bins: np.ndarray, weigh: Weigher) -> SignalModel:
+    """Return the model of the pixels after averaging their bands by a matrix of bands × bins."""
+    pixels = weigh(model.blocks.times(bins), model.pixels.grid, model.pixels.lost)
+    if model.bins is not None:
+        bins = model.bins @ bins
+    found = replace(model.corrections, bin=max(round(len(bins) / bins.shape[1]), 2))
+    coherence = measure_coherence(pixels, weigh.settings.false_alarm)
+    return replace(_counted(pixels, found, coherence, weigh), bins=bins)
+
+
+def binned_order(model: SignalModel, false_alarm: float) -> int | None:
+    """Return the count in bins of twice the model's width, as a check, if the bands allow."""
+    pixels, factor = model.pixels.grouped, 2 * model.corrections.bin
+    if pixels.blocks.bands < factor * FEWEST_BINS or np.iscomplexobj(pixels.matrix):
+        return None
+    return choose_noise(pixels.sample.in_bins(factor), false_alarm).fit.order
+
+
+def _counted(
+    pixels: WeightedPixels, found: Corrections, coherence: Coherence | None, weigh: Weigher
+) -> SignalModel:
+    more = coherence.loadings_beyond if coherence else None
+    choice = choose_noise(pixels.sample, weigh.settings.false_alarm, weigh.models, more)
+    return SignalModel(pixels, choice, coherence, found)

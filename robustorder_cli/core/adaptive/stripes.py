@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.rank_test import rank_test
-from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
 from robustorder_cli.core.algebra import adjoint, eigenvalues
 from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.grid import Grid
+from robustorder_cli.core.noise.rank_test import rank_test
+from robustorder_cli.core.weighted_pixels import WeightedPixels
 
 # Fewer lines, or shorter ones, cannot tell stripes from the scene.
 FEWEST_LINES = 12
@@ -42,7 +42,7 @@ class LineMeans:
         return lines, self.sums[:, lines] / self.weights[:, lines, None] @ whitener.T
 
 
-def measure_lines(pixels: RobustPixels, grid: Grid) -> list[LineMeans]:
+def measure_lines(pixels: WeightedPixels, grid: Grid) -> list[LineMeans]:
     """Return the means of the rows and of the columns, from one pass."""
     blocks, weights = pixels.blocks, 1 / pixels.scatter.distances
     # Alternate quarters: both halves see all of the scene, and hardly any of their pixels touch.
@@ -114,7 +114,7 @@ def stripe_offsets(
     rest = means - means @ filters.conj() @ loadings.T
     scales = np.median(np.abs(np.diff(rest, axis=0)), axis=0) + 1e-9 * np.abs(rest).max(axis=0)
     profiles, amplitudes, _ = np.linalg.svd(rest / scales, full_matrices=False)
-    test = rank_test(amplitudes**2, max(rest.shape), 0, false_alarm, np.iscomplexobj(rest))
+    test = rank_test(amplitudes**2, max(rest.shape), false_alarm, np.iscomplexobj(rest))
     profiles = profiles[:, : test.order]
     correlations = np.sum(profiles[1:].conj() * profiles[:-1], axis=0).real
     targets = profiles[:, correlations > TARGET_AUTOCORRELATION]

@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.diagnostics import CLEAR_RATIO, certain_order, model_notes
-from robustorder_cli.core.adaptive.factor_fit import SAFE_DISPERSION
+from robustorder_cli.core.adaptive.diagnostics import certain_order, model_notes
 from robustorder_cli.core.adaptive.model import SignalModel
+from robustorder_cli.core.noise.rank_test import CLEAR_RATIO, SAFE_DISPERSION
 from robustorder_cli.core.result import Estimate, NoiseModel
 from robustorder_cli.core.statistics import Statistics
 
@@ -25,7 +25,8 @@ def adaptive(statistics: Statistics) -> Estimate:
         level=model.level,
         lags=int(useful[-1]) + 1 if len(useful) else 0,
         correlations=correlations,
-        dispersion=fit.dispersion,
+        dispersion=fit.test.dispersion,
+        model="counts" if "counts" in statistics.weigher.models[:1] else fit.model,
     )
     return Estimate(
         order=fit.order,
@@ -42,14 +43,14 @@ def adaptive(statistics: Statistics) -> Estimate:
 
 def _ending(model: SignalModel) -> tuple[Literal["gap", "fade", "cap"], tuple[int, int]]:
     order, values = model.order, model.fit.values
-    if model.fit.is_capped:
+    if model.fit.test.is_capped:
         return "cap", (order, len(values))
     # Bins are a sign of interpolated pixels too, whose noise neighbours share.
     shared = model.coherence.order if model.coherence and model.corrections.bin == 1 else 0
     step = order and values[order - 1] > CLEAR_RATIO * values[order]
     # One weak source is a detection; several in a row are a fade. A model that fits outweighs
     # one more by the neighbours.
-    agrees = shared <= order + (model.fit.dispersion < SAFE_DISPERSION)
+    agrees = shared <= order + (model.fit.test.dispersion < SAFE_DISPERSION)
     if agrees and (step or (model.possible == order <= certain_order(model) + 1)):
         return "gap", (order, order)
     return "fade", (certain_order(model), max(model.possible, shared))

@@ -15,8 +15,10 @@ class Method(NamedTuple):
     alias: str | None = None
     # The settings that hold the α of each scatter it uses; "tyler" is α = 0.
     scatters: tuple[str, ...] = ()
-    # What the count is for. Our own methods have one, and they also say if they are `reliable`.
+    # What the count is for, as the table's legend says it.
     purpose: str = ""
+    # False for our own methods, which share one model of the noise and say if they are `reliable`.
+    is_published: bool = True
 
 
 class MethodChoice(NamedTuple):
@@ -40,6 +42,7 @@ METHODS = {
             None,
             ("tyler",),
             "dimensions above the noise, for denoising and dimension reduction",
+            is_published=False,
         ),
         Method(
             "dominant",
@@ -48,6 +51,7 @@ METHODS = {
             None,
             ("tyler",),
             "the few that hold most of the signal",
+            is_published=False,
         ),
         Method(
             "spatial",
@@ -56,6 +60,7 @@ METHODS = {
             None,
             ("tyler",),
             "dimensions that neighbouring pixels share",
+            is_published=False,
         ),
         Method(
             "materials",
@@ -64,6 +69,7 @@ METHODS = {
             None,
             ("tyler",),
             "distinct spectra that the scene is mixed from, for unmixing",
+            is_published=False,
         ),
         Method("mdl", "classical", "MDL"),
         Method("hysime", "classical", "HySime"),

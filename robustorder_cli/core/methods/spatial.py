@@ -3,25 +3,32 @@
 from dataclasses import replace
 from math import ceil
 
-from robustorder_cli.core.adaptive.coherence import OFFSETS, PIXELS_PER_BAND, measure_coherence
+import numpy as np
+
 from robustorder_cli.core.adaptive.diagnostics import correction_notes
-from robustorder_cli.core.adaptive.model import in_bins
+from robustorder_cli.core.algebra import averaging
 from robustorder_cli.core.result import Estimate
+from robustorder_cli.core.spatial import OFFSETS, PIXELS_PER_BAND, measure_coherence
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.errors import NotApplicableError
 from robustorder_cli.messages import Kind, Note
 
-FEWEST_BINS = 8
+# Fewer bins than this leave too few eigenvalues to find their median by.
+FEWEST_SPATIAL_BINS = 8
 
 
 def spatial(statistics: Statistics) -> Estimate:
     """Count the directions whose autocorrelation between neighbours is beyond chance."""
     pixels, found = statistics.corrected
     notes = list(correction_notes(found))
-    factor = ceil(PIXELS_PER_BAND * statistics.bands / pixels.blocks.pixels)
-    coherence = statistics.coherence if factor == 1 else None
-    if factor > 1 and statistics.bands // factor >= FEWEST_BINS:
-        pixels = in_bins(pixels, factor)
+    pixels = pixels.grouped
+    bands = pixels.blocks.bands
+    factor = ceil(PIXELS_PER_BAND * bands / pixels.blocks.pixels)
+    is_complex = np.iscomplexobj(pixels.matrix)
+    coherence = statistics.coherence if factor == 1 or is_complex else None
+    if factor > 1 and bands // factor >= FEWEST_SPATIAL_BINS and not is_complex:
+        blocks = pixels.blocks.times(averaging(bands, factor))
+        pixels = statistics.weigher(blocks, pixels.grid).grouped
         coherence = measure_coherence(pixels, statistics.settings.false_alarm)
         done = f"under {PIXELS_PER_BAND} pixels per band, so counted in bins of {factor} bands"
         notes.append(Note(Kind.CORRECTED, done))

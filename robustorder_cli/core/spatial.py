@@ -13,13 +13,13 @@ from functools import partial
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.robust_pixels import RobustPixels
 from robustorder_cli.core.algebra import adjoint, eigenpairs, single
 from robustorder_cli.core.blocks import SLICE_PIXELS
 from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.moments import pilot_size
 from robustorder_cli.core.random_matrix import tracy_widom_quantile
 from robustorder_cli.core.threads import ordered_map
+from robustorder_cli.core.weighted_pixels import WeightedPixels
 
 # Rows down and columns across, each also taken at a right angle. Pairs within a row or a column
 # would share stripes, and near ones share the noise of interpolated pixels.
@@ -62,9 +62,9 @@ class Coherence:
         return self.scatter @ (adjoint(self.whitener) @ directions) * np.sqrt(shares)
 
 
-def measure_coherence(pixels: RobustPixels, false_alarm: float) -> Coherence | None:
-    """Return None for a list of spectra, and where there are no more pairs than bands."""
-    if pixels.grid is None:
+def measure_coherence(pixels: WeightedPixels, false_alarm: float) -> Coherence | None:
+    """Return None for a list of spectra, and where there are too few pixels or pairs."""
+    if pixels.grid is None or pixels.is_short:
         return None
     bands = pixels.blocks.bands
     drawn = pixels.grid.squares(SQUARE, pilot_size(bands))
@@ -95,7 +95,7 @@ def measure_coherence(pixels: RobustPixels, false_alarm: float) -> Coherence | N
     return Coherence(values, vectors, pixels.whitener, matrix, order, threshold, offset)
 
 
-def _directions(pixels: RobustPixels, drawn: np.ndarray) -> np.ndarray:
+def _directions(pixels: WeightedPixels, drawn: np.ndarray) -> np.ndarray:
     """Return z for the pixels drawn, and a last row of zeros for a missing neighbour."""
     blocks, weighting = pixels.blocks.subset(drawn), pixels.weighting
     directions = np.zeros((blocks.pixels + 1, blocks.bands), single(pixels.whitener[0]).dtype)

@@ -20,22 +20,37 @@ PANEL_ROWS = 64
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """`taps[l, j]` is W[l, l − j].
+    """The whitening matrix W.
 
-    `parameters` is the effective number that were fitted, and `correlations` holds the root mean
-    square over the bands of the partial correlation at lags 1, 2, …
+    Attributes:
+        taps: m × (k + 1), where `taps[l, j]` is W[l, l − j].
+        parameters: the effective number of real parameters that were fitted.
+        levels: how many of those are the bands' levels.
+        correlations: the root mean square over the bands of the partial correlation at lags 1, 2, …
     """
 
     taps: np.ndarray
     parameters: float
+    levels: float
     correlations: np.ndarray
+
+    @classmethod
+    def of_variances(cls, variances: np.ndarray) -> Predictor:
+        """Return the W of uncorrelated noise whose variances are known but for a factor."""
+        return cls(variances[:, None] ** -0.5, 0, 0, np.zeros(0))
+
+    @property
+    def lags(self) -> int:
+        return self.taps.shape[1] - 1
 
     def scaled(self, factor: float) -> Predictor:
         return replace(self, taps=self.taps * factor)
 
     def whiten(self, matrix: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
         """Return W A, or Wᴴ A."""
-        bands, lags = len(self.taps), self.taps.shape[1] - 1
+        bands, lags = len(self.taps), self.lags
+        if not lags:
+            return matrix * self.taps
         product = np.zeros(matrix.shape, np.result_type(matrix, self.taps))
         for start in range(0, bands, PANEL_ROWS):
             taps, first = self.taps[start : start + PANEL_ROWS], max(start - lags, 0)
@@ -73,6 +88,15 @@ def low_rank_windows(loadings: np.ndarray, lags: int) -> np.ndarray:
     return rows @ rows.conj().mT
 
 
+def pooled(windows: np.ndarray, width: int) -> np.ndarray:
+    """Return each window averaged with its neighbours, `width` in all, for want of pixels."""
+    bands, lags = len(windows), windows.shape[1] - 1
+    # The first windows reach beyond the spectrum, so they stay out of the averages.
+    width = min(width, bands - lags)
+    starts = (np.arange(bands) - width // 2).clip(lags, bands - width)
+    return sum((windows[starts + step] for step in range(width)), np.zeros(1)) / width
+
+
 def local_predictor(precision: np.ndarray, lags: int) -> Predictor:
     """Model the noise without knowing the sources, from P = Σ⁻¹.
 
@@ -80,9 +104,10 @@ def local_predictor(precision: np.ndarray, lags: int) -> Predictor:
     The others reveal the sources, however strong, and say little of the noise k bands inside.
     """
     given_the_rest = np.linalg.inv(_diagonal_blocks(precision, 2 * lags, lags))
-    inside = slice(2 * lags, lags - 1, -1)
+    inside = slice(2 * lags, lags - 1 if lags else None, -1)
     taps = np.linalg.solve(given_the_rest[:, inside, inside], np.eye(lags + 1, 1))[:, :, 0].conj()
-    return Predictor(taps / np.sqrt(np.abs(taps[:, :1])), len(precision), np.zeros(lags))
+    bands = len(precision)
+    return Predictor(taps / np.sqrt(np.abs(taps[:, :1])), bands, bands, np.zeros(lags))
 
 
 def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
@@ -105,7 +130,7 @@ def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
         size = np.minimum(np.abs(measured) + TINY, LARGEST_CORRELATION)
         # Fisher's z has the same sampling error at any correlation.
         fisher, freedom = _shrink(measured * (np.arctanh(size) / size), variance)
-        parameters += freedom
+        parameters += freedom * (2 if np.iscomplexobj(windows) else 1)
         if not freedom:
             backward[lag:, : lag + 1] = behind
             continue
@@ -116,7 +141,7 @@ def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
         backward[lag:, : lag + 1] = (behind - partial.conj()[:, None] * ahead) * norm
         forward[lag:, : lag + 1] = (ahead - partial[:, None] * behind) * norm
     forward /= np.sqrt(np.abs(np.vecdot(forward, (forward[:, None, :] @ windows)[:, 0])))[:, None]
-    return Predictor(forward, parameters, correlations)
+    return Predictor(forward, parameters, bands, correlations)
 
 
 def _shrink(values: np.ndarray, variance: float) -> tuple[np.ndarray, float]:

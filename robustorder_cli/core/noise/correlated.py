@@ -1,0 +1,180 @@
+"""Correlated noise: a level for each band, and correlation between neighbouring bands.
+
+Σ = LLᴴ + Ψ is fitted in turn with the rank r of L: a count gives the rank to fit, and a fit gives
+the next count, until the two agree.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from robustorder_cli.core.algebra import adjoint, precision
+from robustorder_cli.core.noise.fit import NoiseFit, cost, whiten_and_count
+from robustorder_cli.core.noise.predictor import (
+    Predictor,
+    fit_predictor,
+    local_predictor,
+    low_rank_windows,
+    pooled,
+    windows_of,
+)
+from robustorder_cli.core.noise.rank_test import MANY_EIGENVALUES, equations
+from robustorder_cli.core.noise.sample import Sample
+from robustorder_cli.core.noise.white import fit_white
+
+# Resampled noise needs long predictors, but these absorb weak sources. So a short one is tried
+# first, and a long one needs many bands, and a pixel for each of its coefficients.
+SHORT_LAGS, MOST_LAGS, BANDS_PER_LAG = 4, 12, 12
+# The dispersion of a model that fits exactly, within its sampling error; and of a start that is
+# not worth the time to get there.
+EXACT_DISPERSION, HOPELESS_DISPERSION = 1.05, 4.0
+# The uncounted part of Σ must hold a value for each band's level, and this many for correlations.
+CORRELATIONS_PER_BAND = 0.6
+# With fewer bands, more of the noise lies along the sources, and EM needs more steps.
+STEPS, STEP_BANDS = 6, 100
+MOMENTUM = 0.8
+MOST_COUNTS = 10
+# Correlated noise can pass for a source of up to this many times the threshold.
+WEAK_RATIO = 3.0
+# A band's level rests on at least so many values, which in a short list come from its neighbours.
+VALUES_PER_LEVEL = 32
+
+# From the loadings that are known, m × r, to those of further sources.
+MoreLoadings = Callable[[np.ndarray], np.ndarray]
+
+
+def fit_correlated(
+    sample: Sample, false_alarm: float, more_loadings: MoreLoadings | None = None
+) -> NoiseFit:
+    """Fit Ψ⁻¹ = WᴴW with W lower triangular and banded; see "The search" in docs/mathematics.md.
+
+    `more_loadings` adds sources that are known by other means to the start.
+    """
+    search = _Search(sample, false_alarm, more_loadings)
+    most = min(
+        MOST_LAGS, sample.bands // BANDS_PER_LAG, max(sample.pixels // sample.bands, SHORT_LAGS)
+    )
+    most = max(most, 1 + (sample.bands > BANDS_PER_LAG))
+    if sample.is_short:
+        fit = search.from_both_ends(most)
+    elif sample.bands < 2 * MANY_EIGENVALUES:
+        fit = search.cheapest(*(search.by_rank(lags) for lags in (0, most)))
+    else:
+        fit = search.from_the_inverse(most)
+    return search.without_weak_sources(fit)
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    sample: Sample
+    false_alarm: float
+    more_loadings: MoreLoadings | None
+
+    def from_the_inverse(self, most_lags: int) -> NoiseFit:
+        """Start from the noise that Σ⁻¹ shows, whatever the sources are."""
+        inverse = precision(self.sample.scatter)
+        for lags in sorted({min(SHORT_LAGS, most_lags), most_lags}):
+            start = self.counted(local_predictor(inverse, lags))
+            if lags < most_lags and start.test.dispersion > HOPELESS_DISPERSION:
+                continue
+            fit = self.settled(start, start.order, lags)
+            if fit.test.dispersion < EXACT_DISPERSION:
+                break
+        return fit
+
+    def from_both_ends(self, lags: int) -> NoiseFit:
+        """A short list has no Σ⁻¹, so start with no source, and with all that white noise gives."""
+        white = fit_white(self.sample, self.false_alarm)
+        ranks = {0, min(white.order, len(white.values) // 2)}
+        return self.cheapest(*(self.settled(white, rank, lags) for rank in ranks))
+
+    def by_rank(self, lags: int) -> NoiseFit:
+        """With few bands the noise can imitate a source, so try each rank until one fits."""
+        start = self.counted(local_predictor(precision(self.sample.scatter), 0))
+        fits = []
+        for rank in range(self.cap(lags) + 1):
+            fits.append(fit := self.refitted(start, self.loadings(start, rank), lags))
+            if fit.order <= rank and fit.test.is_spherical:
+                break
+        return self.cheapest(*fits)
+
+    def without_weak_sources(self, fit: NoiseFit) -> NoiseFit:
+        """A false source keeps itself alive, as the noise is fitted without it; so try without."""
+        strong = int(np.sum(fit.values > WEAK_RATIO * fit.threshold))
+        known = self.more_loadings(fit.vectors[:, :0]).shape[1] if self.more_loadings else 0
+        if fit.order <= max(strong, known):
+            return fit
+        rivals = fit, self.settled(fit, strong, fit.predictor.lags)
+        return min(rivals, key=lambda each: cost(each, self.sample, self.false_alarm, fit.test))
+
+    def cheapest(self, *fits: NoiseFit) -> NoiseFit:
+        return min(fits, key=lambda fit: cost(fit, self.sample, self.false_alarm))
+
+    def cap(self, lags: int) -> int:
+        """Return the least rank that leaves too few values of Σ to test the noise model."""
+        bands, is_complex = self.sample.bands, self.sample.is_complex
+        parameters = bands * (1 + CORRELATIONS_PER_BAND * bool(lags) * (1 + is_complex))
+        return max(int(np.sum(equations(np.arange(bands + 1), is_complex) > parameters)), 1)
+
+    def counted(self, predictor: Predictor) -> NoiseFit:
+        cap = self.cap(predictor.lags)
+        return whiten_and_count("correlated", self.sample, predictor, self.false_alarm, cap)
+
+    def loadings(self, fit: NoiseFit, rank: int) -> np.ndarray:
+        return _loadings(self.sample.scatter, fit.filters(rank))
+
+    def settled(self, fit: NoiseFit, rank: int, lags: int) -> NoiseFit:
+        """Fit and count in turn, from so many of a fit's sources and those known otherwise."""
+        loadings = self.loadings(fit, rank)
+        if self.more_loadings:
+            loadings = np.hstack([loadings, self.more_loadings(loadings)])[:, : self.cap(lags)]
+        for _ in range(MOST_COUNTS):
+            rank, fit = loadings.shape[1], self.refitted(fit, loadings, lags)
+            if fit.order == rank or fit.test.misfit == np.inf:
+                return fit
+            loadings = self.loadings(fit, fit.order)
+        # A count that only alternates with its neighbour has settled.
+        return replace(fit, converged=abs(fit.order - rank) <= 1)
+
+    def refitted(self, fit: NoiseFit, loadings: np.ndarray, lags: int) -> NoiseFit:
+        """Return the count after fitting the noise at the rank of these loadings."""
+        values = max(self.sample.pixels - loadings.shape[1], 1)
+        is_measured = fit.model == "correlated" and len(fit.values) >= 2 * MANY_EIGENVALUES
+        variance = max(fit.test.dispersion if is_measured else 1, 1) / values
+        width = ceil(VALUES_PER_LEVEL / values) if self.sample.is_short else 1
+        try:
+            return self.counted(_maximise(self.sample.scatter, loadings, lags, variance, width))
+        except (FloatingPointError, np.linalg.LinAlgError):
+            # What the sources leave of Σ is mere rounding, as after smoothing.
+            return replace(fit, test=replace(fit.test, misfit=np.inf, is_spherical=False))
+
+
+def _loadings(scatter: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    """Return L = ΣF √(λ − 1) / λ, for filters that give noise of unit power and FᴴΣF = diag λ."""
+    products = scatter @ filters
+    powers, rotation = np.linalg.eigh(adjoint(filters) @ products)
+    return products @ rotation * (np.sqrt(np.maximum(powers - 1, 0)) / powers)
+
+
+def _maximise(
+    scatter: np.ndarray, loadings: np.ndarray, lags: int, variance: float, width: int
+) -> Predictor:
+    """EM at a fixed rank, with momentum: fit W to Σ − LLᴴ, then L by a step of the power method.
+
+    `variance` is the sampling variance of a correlation, and `width` bands share each estimate.
+    """
+    windows, before = windows_of(scatter, lags), None
+    for _ in range(int(STEPS * max(1, STEP_BANDS / len(scatter))) if loadings.size else 1):
+        noise = windows - low_rank_windows(loadings, lags)
+        ahead = predictor = fit_predictor(noise if width == 1 else pooled(noise, width), variance)
+        if before is not None:
+            ahead = replace(ahead, taps=ahead.taps + MOMENTUM * (ahead.taps - before))
+        before = predictor.taps
+        basis = np.linalg.qr(ahead.whiten(loadings))[0]
+        loadings = _loadings(scatter, ahead.whiten(basis, adjoint=True))
+    levels = predictor.levels / width
+    return replace(
+        predictor, parameters=predictor.parameters - predictor.levels + levels, levels=levels
+    )
