@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -147,6 +148,38 @@ def large(folder: Path) -> Iterator[Row]:
             file.unlink()
 
 
+def text(folder: Path) -> Iterator[Row]:
+    """Read maps of 30 MB in each layout. numpy.loadtxt is told the delimiter and the header."""
+    shifts, path = np.linspace(100, 3200, 1024).round(3), folder / "map.txt"
+    for layout, side in (("wide", 64), ("by column", 64), ("long", 31)):
+        cube = simulate(rows=side, columns=side, bands=len(shifts)).cube
+        spectra = 2000 * cube.reshape(-1, len(shifts))
+        places = 0.5 * np.indices((side, side)).reshape(2, -1).T - 20
+        if layout == "wide":
+            header, table = ["", "", *map(str, shifts)], np.column_stack([places, spectra])
+        elif layout == "by column":
+            header = ["Raman shift", *(f"spot {number}" for number in range(len(spectra)))]
+            table = np.column_stack([shifts, spectra.T])
+        else:
+            header = ["#X", "#Y", "#Wave", "#Intensity"]
+            axis, places = np.tile(shifts, len(spectra)), places.repeat(len(shifts), axis=0)
+            table = np.column_stack([places, axis, spectra.ravel()])
+        style = "%.3f" if layout == "long" else "%.2f"
+        np.savetxt(path, table, style, "\t", header="\t".join(header), comments="")
+        jobs = {
+            "peer": partial(np.loadtxt, path, delimiter="\t", skiprows=1),
+            "ours": partial(load, path),
+        }
+        peer, ours = medians(jobs, 5).values()
+        tracemalloc.start()
+        values = load(path)
+        peak = tracemalloc.get_traced_memory()[1] / values.nbytes
+        tracemalloc.stop()
+        name = f"{layout}, {path.stat().st_size / 1e6:.0f} MB"
+        yield [name, f"{peer:.2f}", f"{ours:.2f}", f"{ours / peer:.1f}", f"{peak:.1f}"]
+    path.unlink()
+
+
 def archive(folder: Path) -> Iterator[Row]:
     for seed in range(SMALL_CUBES):
         simulate(rows=40, columns=40, bands=100, seed=seed).save(folder / f"{seed}.hdr")
@@ -161,7 +194,7 @@ def archive(folder: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = ("memory", "wide", "precision", "large", "map", "archive")
+    parts = ("memory", "wide", "precision", "large", "map", "text", "archive")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--scenes", type=Path, nargs="*", default=[], help="more, for `precision`")
@@ -182,6 +215,9 @@ def main() -> None:
             print_table("Large cubes, default methods", header, large(Path(folder)))
         if "map" in wanted:
             print_table("A map of 600 × 600 pixels", ["", "seconds", "ratio"], tiles(Path(folder)))
+        if "text" in wanted:
+            header = ["layout", "`numpy.loadtxt`, s", "ours, s", "ratio", "peak memory ÷ values"]
+            print_table("Text maps", header, text(Path(folder)))
         if "archive" in wanted:
             header = ["", "seconds", "speed-up"]
             print_table(f"{SMALL_CUBES} small cubes", header, archive(Path(folder)))

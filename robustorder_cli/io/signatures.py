@@ -19,6 +19,7 @@ PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"#?RADIANCE", b"#?RGBE")
 _EXPORT = "export the cube as ENVI, GeoTIFF, HDF5, MAT, .npy or a text table"
 # Documents and programs, which lie beside cubes and need no remedy.
 _NEVER_DATA = (".md", ".rst", ".py", ".m", ".sh", ".log", ".xml", ".json", ".yaml", ".yml")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _UNREAD = {
     b"\x0e\x03\x13\x01": "HDF4 is not supported; convert it with h4toh5 or gdal_translate",
     b"CDF\5": "NetCDF's CDF-5 form is not supported; convert it with `nccopy -k nc4`",
@@ -124,16 +125,13 @@ def why_unread(suffix: str, head: bytes, *, is_known_suffix: bool) -> str:
 def may_be_table(path: Path, head: bytes) -> bool:
     """Tell whether a file is text, and not known to be something other than data."""
     text = decode_text(head).rstrip("\0")
-    if unread_format("", head, is_text=is_text(head)):
+    if head.startswith((*_UNREAD, *PICTURES)) or unread_format("", head, is_text=is_text(head)):
         return False
-    is_other = head.startswith((*_UNREAD, *PICTURES)) or re.match(r"\s*<[!?a-zA-Z]", text)
-    return (
-        bool(text)
-        and not is_other
-        and path.suffix.lower() not in _NEVER_DATA
-        and is_text(text.encode())
-    )
+    is_markup = re.match(r"(?i)\s*<(!|\?xml|html)", text)
+    # A label may hold a stray control character.
+    is_binary = len(_CONTROL.findall(text.encode())) > len(text) / 500
+    return bool(text) and not (is_markup or is_binary or path.suffix.lower() in _NEVER_DATA)
 
 
 def is_text(head: bytes) -> bool:
-    return re.search(rb"[\x00-\x08\x0e-\x19]", head) is None
+    return _CONTROL.search(head) is None

@@ -181,6 +181,15 @@ def _stands_apart(line: np.ndarray, others: np.ndarray) -> bool:
     return bool(np.abs(line - usual).sum() > 2 * np.abs(others - usual).sum(axis=1).max())
 
 
+def continues(lines: np.ndarray) -> bool:
+    """Tell whether the first of three lines is about as near the second as the third is."""
+    if len(lines) < 3 or lines.shape[1] < LONG or not np.isfinite(lines).all():
+        return False
+    outer, inner = np.abs(np.diff(lines, axis=0)).mean(axis=1)
+    # A position or a concentration can have the size of noisy values, but does not follow them.
+    return bool(outer < min(2 * inner, lines[1].std() / 2))
+
+
 def is_even(values: np.ndarray) -> bool:
     steps = np.diff(values)
     return bool(np.ptp(steps) <= 0.01 * abs(steps.mean()))

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,8 +25,8 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{decimal}]\d*)?")
     for mark, decimal in ((",", "."), (".", ","), (" '’", ".,"))
 }
-# Typographic minus signs and spaces, and Fortran's exponent.
-_RESPELLED = str.maketrans("−–\u00a0\u202f\u2009dD", "--   ee")
+# Typographic minus signs, and Fortran's exponent.
+_RESPELLED = str.maketrans("−–dD", "--ee")
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,13 @@ class Dialect:
             return float(cell)
         if _MISSING.fullmatch(cell):
             return math.nan
-        cell = cell.translate(_RESPELLED).removeprefix("'").removesuffix("%").rstrip()
+        cell = (
+            unicodedata.normalize("NFKC", cell)
+            .translate(_RESPELLED)
+            .removeprefix("'")
+            .removesuffix("%")
+            .rstrip()
+        )
         for marks, grouped in _GROUPED.items():
             # On its own, 1,234 could be either. With both marks, or one of them twice, it cannot.
             certain = marks not in ",." or cell.count(",") + cell.count(".") > 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from robustorder_cli.errors import InputError, NotACubeError
 from robustorder_cli.io.text.axes import FEWEST_VALUES, column_names, is_even, numeric_columns
-from robustorder_cli.io.text.spectra import Spectra
+from robustorder_cli.io.text.spectra import Spectra, positions_among
 from robustorder_cli.io.text.table import Table
 from robustorder_cli.io.variables import names
 from robustorder_cli.io.wavelengths import are_band_numbers, runs_one_way
@@ -78,13 +78,6 @@ def long_spectra(table: Table, variable: str | None) -> Spectra | None:
         )
         spectra.notes.append(Note(Kind.UNRELIABLE, unsettled))
     return spectra
-
-
-def positions_among(columns: dict[int, np.ndarray], titles: list[str]) -> dict[str, np.ndarray]:
-    """Return the columns that are named as coordinates, or else those without a name."""
-    named = {names.position_in(titles[at]): columns[at] for at in reversed(columns)}
-    unnamed = {str(at): values for at, values in columns.items() if not titles[at]}
-    return {axis: values for axis, values in named.items() if axis} or unnamed
 
 
 def _names_the_axis(title: str) -> bool:

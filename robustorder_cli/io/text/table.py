@@ -70,6 +70,15 @@ class Table:
                     "correct it, or leave the cell empty if the value is missing"
                 )
 
+    def cells(self, rows: np.ndarray, columns: list[int]) -> np.ndarray:
+        """Return these rows and columns of the values, without a copy where they are adjacent."""
+        values = self.values
+        for axis, places in enumerate((rows, np.array(columns))):
+            adjacent = len(places) and places[-1] - places[0] + 1 == len(places)
+            index = slice(places[0], places[-1] + 1) if adjacent else places
+            values = values[:, index] if axis else values[index]
+        return values
+
     def label(self, row: int, column: int) -> str:
         """Return any cell as text."""
         value = self.values[row, column]

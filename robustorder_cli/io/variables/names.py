@@ -34,6 +34,7 @@ _POSITIONS = {
     "y": _words("y|ypos|posy|row|line|lat(itude)?|northing"),
     "z": _words("z|zpos|posz|depth|slice"),
 }
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|std?\.? ?dev):?", re.IGNORECASE)
 _EXCITATION = re.compile("laser|excit|resol|slit|grating|step|width|size", re.IGNORECASE)
 _ABOUT_THE_AXIS = re.compile("unit|axis|range|shift|wave", re.IGNORECASE)
 
@@ -70,6 +71,11 @@ def names_spectral_axis(name: str) -> bool:
 def names_other_quantity(name: str) -> bool:
     """Tell whether a name is that of something that differs between spectra, such as time."""
     return _OTHER_QUANTITY.search(name) is not None
+
+
+def names_summary(name: str) -> bool:
+    """Tell whether a label is that of a row which a spreadsheet computed from the others."""
+    return _SUMMARY.fullmatch(name) is not None
 
 
 def position_in(name: str) -> str | None:

@@ -193,6 +193,12 @@ EXPORTS = {
         LIST,
         "keV",
     ),
+    "a row of sums": (lines([*wide(["id"], NAMES), ["Total", *SPECTRA[0]]]), LIST, ""),
+    "prefixed, after a sorted column": (
+        lines(wide(["fat"], TIMES[::-1], axis=[f"A{at}" for at in AXIS])),
+        LIST,
+        "",
+    ),
     "a row of means": (lines([*by_column(["nm", *NAMES]), ["Mean", *X]]), LIST, "nm"),
 }
 
@@ -217,6 +223,8 @@ def test_exports(tmp_path, monkeypatch, name, sample):
         wide(["time"], TIMES, axis=[f"ch{n}" for n in range(120)]),
         wide([], axis=[f"band_{n}" for n in range(1, 121)]),
         [NAMES, *BANDS],
+        wide(["fat", "salt"], X, Y, axis=[f"V{n}" for n in range(1, 121)]),
+        by_column(["Pixel", *"abcdefghijklmnopqrstuvwx"], axis=range(120)),
         by_column(["band", *NAMES], axis=range(1, 121)),
     ],
 )
@@ -279,6 +287,8 @@ WIDE, COLUMNS = wide(["id"], NAMES), by_column(["nm", *NAMES])
         (changed(WIDE, 1, 7, "1.2.3"), "line 2, column 8: '1.2.3' is not a number"),
         (changed(COLUMNS, 100, 24, "over"), "line 101, column 25: 'over'"),
         (changed(COLUMNS, 50, 0, "5x0"), "line 51 has '5x0' in place of a number"),
+        (changed(WIDE, 0, 1, "n/a"), "column 2 lies among the bands"),
+        (changed(COLUMNS, 1, 0, ""), "line 2 has nothing in place"),
         (changed(WIDE, 0, 50, ""), "column 51 lies among the bands"),
         ([*COLUMNS[:60], ["second scan"], *COLUMNS[60:]], "line 61 is text"),
         (long(Y, X)[:-5], "starts in line 2761 has 115 of the 120"),
