@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 
@@ -38,7 +39,10 @@ def test_a_run_ends_well_and_sorts(windows, archive, unbroken, tmp_path):
 
 
 def test_a_run_without_rows_leaves_no_file(windows, tmp_path):
-    simulate(bands=4, sources=1).save(tmp_path / "picture.npy")
+    np.save(
+        tmp_path / "picture.npy",
+        np.random.default_rng(0).integers(256, size=(40, 40, 3), dtype="u1"),
+    )
     with pytest.raises(InputError, match="found no cubes"):
         job(tmp_path, tmp_path / "r.csv")
     assert not (tmp_path / "r.csv").exists()

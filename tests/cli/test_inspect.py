@@ -31,10 +31,10 @@ def test_the_table(path):
 
 
 def test_a_cube_that_cannot_be_estimated_is_still_described(path):
-    result = run("inspect", path, "--variable", "preview")
+    result = run("inspect", path, "--variable", "preview", "--bands", "1-2")
     assert result.exit_code == 0
     assert "15 × 16 × 3" in result.stdout
-    assert "only 3 bands" in result.stderr
+    assert "only 2 usable bands" in result.stderr
 
 
 def test_an_unreadable_file(tmp_path):

@@ -87,12 +87,12 @@ def test_wrong_options(options):
     [
         ({"drop_bands": "1340-1445"}, "no band 1445.*add its unit"),
         ({"bands": "400-900nm"}, "no wavelengths"),
-        ({"bands": "1-7"}, "only 7 usable bands"),
+        ({"bands": "1-2"}, "only 2 usable bands"),
         ({"window": "0:21,:"}, "outside the cube's 20 rows"),
-        ({"window": "0:5,0:5"}, "25 usable pixels"),
+        ({"window": "0:2,0:2"}, "4 usable pixels"),
         ({"mask": np.ones((30, 20))}, "mask is 30 × 20"),
         ({"mask": "missing.npy"}, "mask missing.npy"),
-        ({"bin": 4}, "smaller `bin`"),
+        ({"bin": 8}, "smaller `bin`"),
     ],
 )
 def test_options_that_do_not_fit_the_cube(options, message):
