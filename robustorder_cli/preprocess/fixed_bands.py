@@ -23,7 +23,8 @@ class PixelScreening(Screening):
                 continue
             if enough and len(empty := self.rules.bands[self._fill_bands()]):
                 raise unusable_bands(empty, "hold no data")
-            if not (self.pixels and (self._learn_fill() or self._limit_values())):
+            steps = (self._learn_fill, self._limit_values, self._accept_sparse)
+            if not (self.pixels and any(step() for step in steps)):
                 return
 
 

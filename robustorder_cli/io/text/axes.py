@@ -108,15 +108,18 @@ def _heads_labels(words: str) -> bool:
 
 def _in_cells(cells: Sequence[str], dialect: Dialect) -> TableAxis | None:
     """Return the axis in cells such as 400, "400 nm", R's X400, or band_1."""
-    groups = defaultdict(list)
+    groups: dict[tuple[str, str], list[tuple[int, float]]] = defaultdict(list)
     for place, cell in enumerate(cells):
         if dialect.is_number(cell):
-            groups["", ""].append((place, dialect.number(cell)))
+            groups["", ""].append((place, dialect.number(cell) or 0.0))
         elif match := _NUMBERED.fullmatch(cell):
             prefix, minus, digits, suffix = match.groups()
-            # R writes -12.5 as X.12.5.
-            prefix, minus = ("X", "-") if prefix == "X." else (prefix, minus)
             groups[prefix, suffix].append((place, float((minus or "") + digits.replace(",", "."))))
+    # R turns -12.5 into X.12.5 and 12.5 into X12.5. Other programs write X-12.5.
+    for prefix, suffix in list(groups):
+        if prefix[-1:] in (".", "-") and (positive := groups.get((prefix[:-1], suffix))):
+            negative = [(place, -value) for place, value in groups.pop((prefix, suffix))]
+            groups[prefix[:-1], suffix] = sorted(positive + negative)
     if not groups:
         return None
     affixes = max(groups, key=lambda key: len(groups[key]))
@@ -171,7 +174,7 @@ def _corner_length(values: np.ndarray) -> int:
 def _stands_apart(line: np.ndarray, others: np.ndarray) -> bool:
     """Tell an axis from a spectrum that happens to run one way, by the lines beside it."""
     others = np.nan_to_num(others, posinf=0, neginf=0)
-    if not len(others):
+    if not len(others) or continues(np.vstack([line, others[:2]])):
         return False
     if np.mean([runs_one_way(other) for other in others]) < (0.5 if len(line) >= LONG else 0.05):
         return True

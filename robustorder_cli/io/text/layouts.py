@@ -28,12 +28,13 @@ def spectra_in(table: Table, options: ReadOptions) -> Spectra:
     if not has_bands and (spectra := long_spectra(table, options.variable)):
         return spectra
     down = axis_down(table, across.index if across else 0)
-    if across and down and across.index and down.index in across.places and across.values[0]:
-        # They share the number in the corner, so only one is an axis.
-        if down.places[0] < across.index and len(down.values) >= LONG and not table.labels:
+    if across and down and across.index:
+        runs_on = down.places[0] < across.index and down.values[0] != 0
+        if runs_on and len(down.values) >= LONG and not table.labels:
+            # The column continues into the supposed header row, so that is the first band.
             across, down = None, axis_down(table, 0)
-        else:
-            down = None
+        elif down.index in across.places and across.values[0] != 0:
+            down = None  # It is the first band.
     readings = (
         lambda: column_spectra(table, down, across),
         lambda: wide_spectra(table, across, down),
@@ -44,11 +45,19 @@ def spectra_in(table: Table, options: ReadOptions) -> Spectra:
     if choice is None:
         return _by_values(table, across, down, options)
     spectra = readings[choice]()
-    is_unnamed = down and choice == BY_COLUMN and down.claim < Claim.NAMED
-    if not settled or (across and down and _are_rivals(across, down)):
-        spectra.notes.append(_choice_note(spectra, settled or _values_confirm(spectra.values)))
-    elif is_unnamed and spectra.axis is not None and _values_confirm(spectra.values.T):
-        spectra.notes.append(_choice_note(spectra, settled=False))
+    has_rival = bool(across and down and _are_rivals(across, down))
+    is_unnamed = choice == BY_COLUMN and down and down.claim is Claim.NUMBERS
+    if settled and not (has_rival or is_unnamed):
+        return spectra
+    if _values_confirm(spectra.values.T):
+        # The values overrule only an open choice. Against a marked header, they cast doubt.
+        settled, spectra = (
+            (True, readings[1 - choice]()) if has_rival and not settled else (False, spectra)
+        )
+    elif not settled:
+        settled = _values_confirm(spectra.values)
+    if has_rival or not settled:
+        spectra.notes.append(_choice_note(spectra, settled))
     return spectra
 
 
@@ -66,6 +75,9 @@ def _by_headers(
         return _between(across, down, is_blank=table.values[0, down.index] != 0 and not down.name)
     if down and down.claim < Claim.NAMED and names.names_other_quantity(down.name):
         return BY_ROW, True
+    if down and down.claim is Claim.NUMBERS and not (across or table.headers):
+        # With no header at all, the first column can also be the time of each row.
+        return BY_COLUMN, _is_spectral_range(down.values)
     row, column = (axis.claim if axis else 0 for axis in (across, down))
     if max(row, column) > Claim.COUNTER:
         # A column that is named "wavelength" outweighs spectra that are named "532 nm".
@@ -86,12 +98,18 @@ def _between(across: TableAxis, down: TableAxis, *, is_blank: bool) -> tuple[int
     numbers must agree with it.
     """
     in_row, in_column = _is_spectral_range(across.values), _is_spectral_range(down.values)
-    likelier = BY_ROW if in_row else BY_COLUMN
     is_spectral, is_other = down.claim is Claim.NAMED, names.names_other_quantity(down.name)
     if is_blank or (is_other and not is_spectral):
-        return (BY_ROW, True) if in_row or not in_column else (BY_COLUMN, False)
+        are_identifiers = is_other and (np.diff(down.values) == 1).all()
+        if in_row or are_identifiers:
+            return BY_ROW, True
+        # Times start at zero, and spectral axes seldom do.
+        return (BY_COLUMN, False) if in_column else (BY_ROW, across.values[0] != 0)
+    if is_spectral and names.unit_in(down.name) not in ("nm", "cm-1"):
+        # Small numbers may be µm or eV, so the range cannot rule the column out.
+        return (BY_ROW if in_row and is_other else BY_COLUMN), in_column and not in_row
     if in_row != in_column:
-        return likelier, True
+        return (BY_ROW if in_row else BY_COLUMN), True
     by_name = is_spectral and not is_other
     return (BY_COLUMN if by_name or len(down.values) > len(across.values) else BY_ROW), False
 

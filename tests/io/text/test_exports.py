@@ -260,6 +260,23 @@ def test_two_axes_that_both_could_be_spectral_are_marked(tmp_path):
     assert "both ways" in doubts(load(saved(tmp_path, lines(rows)))[0])
 
 
+def test_negative_shifts_in_the_names_that_r_makes(tmp_path):
+    shifts = np.arange(-10, 110) * 2.5
+    rows = wide([], axis=[f"X{at}".replace("-", ".") for at in shifts])
+    assert assert_holds(saved(tmp_path, lines(rows)), LIST).wavelengths.tolist() == shifts.tolist()
+
+
+def test_a_first_band_that_rises_by_chance_is_no_header(tmp_path):
+    order = np.argsort(BANDS[0])[::2]
+    rows = [[row[0], *np.array(row[1:])[order]] for row in by_column()]
+    assert_holds(saved(tmp_path, lines(rows)), LIST[order])
+
+
+def test_times_without_any_header_are_not_taken_for_the_axis_in_silence(tmp_path):
+    assert "both ways" in doubts(load(saved(tmp_path, lines(wide([], TIMES)[1:])))[0])
+    assert_holds(tmp_path / "x.txt", LIST, band_axis=1)
+
+
 def test_one_of_several_columns_of_values_is_chosen_by_name(tmp_path):
     rows = [["Row", "Column", "Wavenumber", "O1A", "O2A"], *([*r, 2 * r[-1]] for r in long(Y, X))]
     with pytest.raises(InputError, match="O1A, O2A; choose"):
