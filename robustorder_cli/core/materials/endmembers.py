@@ -9,8 +9,9 @@ from robustorder_cli.core.materials.nnls import nnls
 
 # So many endmembers beyond the last distinct one show how much the materials vary.
 SPARE = 2
-# Selection goes on to a tenth of the scene's own spread, in case an offset has shrunk all angles.
-FINEST_SHARE = 0.1
+# If all the pixels lie within so many degrees of their mean, an offset may have shrunk every angle.
+# Selection then goes on to this share of their spread.
+ALIKE, FINEST_SHARE = 5.0, 0.1
 # Below this sine, what is left is the rounding of single precision.
 EXACT = 1e-5
 
@@ -59,7 +60,8 @@ def nested_sets(groups: Neighbourhoods, min_angle: float, least: int) -> list[En
     mean = masses[None] @ centres
     residuals = unmixed(mean, centres)[1]
     sets = [Endmembers(mean, *_worst_and_typical(residuals, masses), 90.0, 90.0, 0.0)]
-    finest = min(min_angle, FINEST_SHARE * sets[0].worst)
+    spread = sets[0].worst
+    finest = min(min_angle, FINEST_SHARE * spread) if spread < ALIKE else min_angle
     spectra = _extremes(centres, int(residuals.argmax()), finest, least)
     while len(spectra) > 1:
         lengths = np.linalg.norm(spectra, axis=1)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-COUNT = 160
+# So many are drawn, a few at once to save time.
+COUNT, AT_ONCE = 160, 4
 # Each holds this share of the pixels. A material must fill half of one to move its median.
 SHARE = 0.003
 # A small image still needs a few members for a median. In a short list, each spectrum may be the
@@ -43,11 +44,12 @@ def neighbourhoods(points: np.ndarray, seed: int) -> Neighbourhoods:
     return Neighbourhoods(centres.astype(float) + origin, masses)
 
 
-def _spread(points: np.ndarray, halves: np.ndarray, rng: np.random.Generator) -> list[int]:
+def _spread(points: np.ndarray, halves: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw as k-means++ does, by the squared distance from those drawn, which finds the rare."""
     drawn, gaps = [], np.full(len(points), 2, np.float32)
-    for share in rng.random(COUNT):
+    for shares in rng.random((COUNT // AT_ONCE, AT_ONCE)):
         total = np.cumsum(gaps, dtype=float)
-        drawn.append(index := int(np.searchsorted(total, share * total[-1])))
-        gaps = np.minimum(gaps, np.maximum(halves + halves[index] - points @ points[index], 0))
-    return drawn
+        drawn.append(new := np.searchsorted(total, shares * total[-1]))
+        nearest = np.min(halves[new, None] - points[new] @ points.T, axis=0)
+        gaps = np.minimum(gaps, np.maximum(halves + nearest, 0))
+    return np.concatenate(drawn)

@@ -7,6 +7,7 @@ import numpy as np
 
 from robustorder_cli.core.adaptive.diagnostics import model_notes
 from robustorder_cli.core.materials.count import (
+    CLEAR_ANGLE,
     COVERAGE,
     CountEvidence,
     count_evidence,
@@ -14,7 +15,7 @@ from robustorder_cli.core.materials.count import (
     likely_range,
 )
 from robustorder_cli.core.materials.directions import Directions, sample_directions
-from robustorder_cli.core.materials.endmembers import SPARE, Endmembers, nested_sets
+from robustorder_cli.core.materials.endmembers import ALIKE, SPARE, Endmembers, nested_sets
 from robustorder_cli.core.materials.neighbourhoods import neighbourhoods
 from robustorder_cli.core.result import NOT_CONVERGED
 from robustorder_cli.core.statistics import Statistics
@@ -25,9 +26,6 @@ from robustorder_cli.messages import Kind, Note, flag
 MOST_MATERIALS = 30
 # On a real scene the endmembers depend on the neighbourhoods' seed, so several are averaged.
 SEEDS = 3
-# In degrees. A residual this large is no variation of a material, and a scene whose pixels all lie
-# within the smaller angle may have an offset.
-UNEXPLAINED, ALIKE = 20.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +104,7 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
 def _doubts(search: MaterialSearch, evidence: CountEvidence, most: int) -> Iterator[str]:
     """Yield each reason why the count may be off by two or more, the most specific first."""
     order, angles = search.order, search.worst_angles
-    if order == most and (angles[order - 1] > UNEXPLAINED or most == MOST_MATERIALS):
+    if order == most and (angles[order - 1] > CLEAR_ANGLE or most == MOST_MATERIALS):
         yield (
             f"the count is at its limit, and some pixels still lie {angles[order - 1]:.0f}° from "
             f"all mixtures, so there may be more; use more bands, or a smaller {flag('window')}"
