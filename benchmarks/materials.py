@@ -22,6 +22,7 @@ from robustorder_cli import materials
 from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.opening import opened
 from robustorder_cli.core.materials.count import (
+    FITTED_MIN_ANGLE,
     WEIGHTS,
     CountEvidence,
     count_probabilities,
@@ -30,14 +31,12 @@ from robustorder_cli.core.materials.count import (
 )
 from robustorder_cli.core.materials.search import search_materials
 from robustorder_cli.options.request import Request
-from robustorder_cli.options.settings import Settings
 
 BASELINES = ("dominant", "elm")
 # How many cases each kind is worth in the fit. Within a kind, every source is worth the same.
-WORTH = {"whole": 20, "subsets": 40, "simulated": 40}
+WORTH = {"whole": 40, "subsets": 30, "simulated": 30}
 # The precision of the weights' normal prior.
 RIDGE = 0.1
-MIN_ANGLE = Settings().min_angle
 
 Weights = dict[str, float]
 
@@ -80,10 +79,12 @@ def fitted(cases: Sequence[Measured]) -> Weights:
         if case.evidence is None:
             continue
         # Neither the counts beyond `adaptive`'s nor those within --min-angle depend on the weights.
-        possible = int(np.sum(case.evidence.full_angles[:-1] >= MIN_ANGLE))
+        possible = int(np.sum(case.evidence.full_angles[:-1] >= FITTED_MIN_ANGLE))
         if case.count <= possible:
             worth = WORTH[case.kind] / sources[case.kind] / sizes[case.kind, case.source]
-            table = np.column_stack(list(terms(case.evidence).values()))[:possible]
+            table = np.column_stack(list(terms(case.evidence, FITTED_MIN_ANGLE).values()))[
+                :possible
+            ]
             tables.append((worth, table - table[case.count - 1]))
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -102,7 +103,7 @@ def answer(case: Measured, weights: Weights) -> tuple[int, int, int]:
     """Return the count, and the ends of its range."""
     if case.evidence is None:
         return 0, 0, 0
-    probabilities = count_probabilities(case.evidence, MIN_ANGLE, weights)
+    probabilities = count_probabilities(case.evidence, FITTED_MIN_ANGLE, weights)
     return int(probabilities.argmax()) + 1, *likely_range(probabilities)
 
 

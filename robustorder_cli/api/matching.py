@@ -26,18 +26,11 @@ class LibraryMatch(NamedTuple):
 
 def aligned(library: Library, calibration: Calibration) -> tuple[Library, tuple[Note, ...]]:
     """Return the library in the bands of `calibration`, with NaN in those that it lacks."""
-    notes = []
     if library.wavelengths is None or calibration.cube.wavelengths is None:
         spectra = _by_position(library, calibration)
-        notes.append(Note(Kind.GUESSED, "paired the library's bands with the cube's by number"))
+        notes = [Note(Kind.GUESSED, "paired the library's bands with the cube's by number")]
     else:
-        axis, unit = library.wavelengths, calibration.cube.wavelength_unit
-        if {library.wavelength_unit, unit} == {"nm", "cm-1"} and axis.min() > 0:
-            axis = NANOMETRES_PER_CENTIMETRE / axis
-            converted = f"converted the library's axis to {unit}, which is wrong for Raman shifts"
-            notes.append(Note(Kind.GUESSED, converted))
-        elif library.wavelength_unit != unit:
-            raise _no_overlap(library, calibration)
+        axis, notes = _in_the_cubes_unit(library, calibration)
         spectra = _resampled(library.spectra, axis, calibration)
     spectra = calibration.combined(spectra)
     known = np.isfinite(spectra)
@@ -87,6 +80,23 @@ def _by_position(library: Library, calibration: Calibration) -> np.ndarray:
     spectra = np.full((len(library.spectra), bands), np.nan)
     spectra[:, numbers - 1] = library.spectra
     return spectra[:, calibration.bands]
+
+
+def _in_the_cubes_unit(library: Library, calibration: Calibration) -> tuple[np.ndarray, list[Note]]:
+    axis = np.asarray(library.wavelengths)
+    own, wanted = library.wavelength_unit, calibration.cube.wavelength_unit
+    if own == wanted:
+        return axis, []
+    if not (own and wanted):
+        return axis, [
+            Note(Kind.GUESSED, f"took the library's axis and the cube's as {own or wanted}")
+        ]
+    if {own, wanted} == {"eV", "keV"}:
+        return axis * (1e3 if own == "keV" else 1e-3), []
+    if {own, wanted} == {"nm", "cm-1"} and axis.min() > 0:
+        converted = f"converted the library's axis to {wanted}, which is wrong for Raman shifts"
+        return NANOMETRES_PER_CENTIMETRE / axis, [Note(Kind.GUESSED, converted)]
+    raise _no_overlap(library, calibration)
 
 
 def _resampled(spectra: np.ndarray, axis: np.ndarray, calibration: Calibration) -> np.ndarray:

@@ -31,6 +31,7 @@ from robustorder_cli.options.request import PathLike, Progress, Request, Source
 from robustorder_cli.preprocess.calibration import Calibration
 from robustorder_cli.preprocess.prepare import Samples
 from robustorder_cli.report import figures, spectra_files
+from robustorder_cli.report.json_entries import unit_of
 from robustorder_cli.report.text import note_texts
 
 ONLY_NOISE = "the cube holds only noise, and so no material; check it with `plot`"
@@ -55,6 +56,7 @@ class Materials:
             spectra miss any part of the scene.
         band_numbers: the number in the cube, from 1, of each band of `spectra`; a bin's first.
         wavelengths: of those bands, if the file has them.
+        wavelength_unit: theirs, if it is known.
         files: the files written.
         notes: whatever was dropped or guessed, and any caution about the count.
     """
@@ -70,6 +72,7 @@ class Materials:
     angles: np.ndarray = field(repr=False)
     band_numbers: np.ndarray = field(repr=False)
     wavelengths: np.ndarray | None = field(repr=False)
+    wavelength_unit: str | None = field(default=None, repr=False)
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...]
     _bands: FittedBands = field(repr=False)
@@ -206,6 +209,7 @@ def _found(
         angles=search.worst_angles,
         band_numbers=calibration.band_numbers,
         wavelengths=calibration.wavelengths,
+        wavelength_unit=unit_of(calibration.cube),
         notes=note_texts(notes, in_terminal),
         _bands=fitted_bands(analysis),
     )

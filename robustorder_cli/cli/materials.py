@@ -71,7 +71,14 @@ def materials(
         found = api.materials(cube, out, **options)
     terminal.notes(cube, found.notes)
     if format == "json":
-        plain = ("order", "order_range", "reliable", "notes", "reconstruction_error")
+        plain = (
+            "order",
+            "order_range",
+            "reliable",
+            "notes",
+            "reconstruction_error",
+            "wavelength_unit",
+        )
         arrays = ("probabilities", "mean_fractions", "angles", "band_numbers", "wavelengths")
         entry = {key: getattr(found, key) for key in plain}
         entry |= {key: numbers(getattr(found, key)) for key in arrays}

@@ -9,7 +9,10 @@ import numpy as np
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.envi.pairs import pair_of
+from robustorder_cli.io.formats import TEXT, identify
 from robustorder_cli.io.reading import open_cube
+from robustorder_cli.io.signatures import read_head
+from robustorder_cli.io.text.reader import read_spectra
 
 # The USGS libraries mark a missing value with −1.23e34, and their copies seldom declare it.
 LARGEST_VALUE = 1e30
@@ -22,6 +25,7 @@ class Library:
     names: tuple[str, ...]
     spectra: np.ndarray
     wavelengths: np.ndarray | None
+    # As in a Cube, and "" if the file names none.
     wavelength_unit: str
     # From 1, if the file places its values by the bands of a cube and not by wavelengths.
     band_numbers: np.ndarray | None
@@ -29,6 +33,11 @@ class Library:
 
 
 def read_library(path: Path) -> Library:
+    # Unlike a cube, a table may hold a single spectrum.
+    if TEXT.recognises(path, head := read_head(path)) and not identify(path, head):
+        names, values, wavelengths, unit, numbers = read_spectra(path)
+        values = np.where(np.abs(values) < LARGEST_VALUE, values, np.nan)
+        return Library(names, values, wavelengths, unit, numbers, (path,))
     with open_cube(path) as cube:
         if cube.is_image:
             raise InputError(

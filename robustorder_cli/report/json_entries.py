@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from robustorder_cli.core.result import Estimate
+    from robustorder_cli.io.cube import Header
     from robustorder_cli.preprocess.prepare import Samples
 
 SCHEMA = 1
@@ -27,6 +28,11 @@ def numbers(values: np.ndarray | None) -> list[float | None] | None:
     if values is None:
         return None
     return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def unit_of(cube: Header) -> str | None:
+    """Return the unit of the spectral axis; None without an axis, or if its unit is unknown."""
+    return None if cube.wavelengths is None else cube.wavelength_unit or None
 
 
 def error_entry(path: str, message: str) -> Entry:
@@ -48,6 +54,7 @@ def cube_entry(
         "notes": list(note_texts(samples.notes, in_terminal=True)),
         "band_numbers": samples.calibration.band_numbers.tolist(),
         "wavelengths": numbers(samples.calibration.wavelengths),
+        "wavelength_unit": unit_of(samples.calibration.cube),
         "methods": {
             name: _method_entry(result, len(samples.notes), name in implied)
             for name, result in results.items()

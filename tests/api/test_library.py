@@ -56,6 +56,25 @@ def test_any_axis_is_resampled_to_the_cubes(nanometres, unit, stored, options):
     named(library(1000 * sampled(nanometres), stored(nanometres), unit), **options)
 
 
+@pytest.mark.parametrize(
+    ("title", "factor", "unit"),
+    [("wavelength (um)", 1e-3, "nm"), ("x", 1, "cm-1"), ("energy (keV)", 1e-3, "eV")],
+)
+def test_a_table_of_named_spectra(title, factor, unit):
+    axis = np.linspace(2500, 400, 300)
+    table = np.column_stack([factor * axis, sampled(axis).T])
+    np.savetxt("table.csv", table, delimiter=",", header=",".join([title, *NAMES]), comments="")
+    named("table.csv", unit=unit)
+
+
+def test_a_library_of_one_spectrum():
+    table = np.column_stack([WAVELENGTHS, TRUTH[0]])
+    np.savetxt("one.txt", table, header="nm calcite", comments="")
+    matches = materials(CUBE, library="one.txt", wavelengths=WAVELENGTHS).matches
+    assert {match.name for match in matches} == {"calcite"}
+    assert [match.angle < 1 for match in matches] == [name == "calcite" for name in WANTED]
+
+
 def test_the_angle_is_the_spectral_angle():
     found = named(library(sampled(WAVELENGTHS), WAVELENGTHS))
     own, true = found.spectra[0], TRUTH[NAMES.index(WANTED[0])]
@@ -81,7 +100,7 @@ def test_without_wavelengths_the_bands_are_paired_by_number():
 
 
 @pytest.mark.parametrize("wavelengths", [None, WAVELENGTHS])
-@pytest.mark.parametrize("name", ["own.sli"])
+@pytest.mark.parametrize("name", ["own.sli", "own.csv"])
 def test_our_own_spectra_are_a_library(name, wavelengths):
     materials(CUBE, name, drop_bands="20-30", wavelengths=wavelengths)
     matches = materials(CUBE, library=name, wavelengths=wavelengths).matches

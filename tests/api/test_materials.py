@@ -66,6 +66,7 @@ def test_the_files_hold_the_spectra_and_the_place(cube):
         True,
         found.spectra.tolist(),
     )
+    assert entry["wavelength_unit"] == "nm"
     assert entry["files"] == ["s.csv", "s.sli", "s.hdr", "a.tif"]
     with cube.with_name("s.csv").open() as file:
         head, *rows = csv.reader(file)
@@ -178,6 +179,14 @@ def test_a_refusal_writes_nothing(cube, options, error, message):
     with pytest.raises(error, match=message):
         materials(cube, **options)
     assert sorted(cube.parent.iterdir()) == before
+
+
+def test_an_axis_without_a_unit_gets_none(tmp_path):
+    table = np.column_stack([np.linspace(200, 1800, 112), CUBE[::4, ::4].reshape(-1, 112).T])
+    np.savetxt(tmp_path / "x.txt", table)
+    found = materials(tmp_path / "x.txt", tmp_path / "s.sli")
+    assert (found.wavelength_unit, found.wavelengths[0]) == (None, 200)
+    assert "Nanometers" not in (tmp_path / "s.hdr").read_text()
 
 
 def test_noise_has_nothing_to_write(tmp_path):

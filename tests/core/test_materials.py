@@ -165,7 +165,7 @@ def test_the_count_and_its_range_follow_from_the_probabilities():
 def test_the_fit_finds_the_term_that_marks_the_true_counts():
     rng, cases = np.random.default_rng(0), []
     for count in rng.integers(1, 7, 60):
-        values = np.cumprod(np.where(np.arange(8) == count, 0.05, rng.uniform(0.3, 1, 8)))
+        values = 1e9 * np.cumprod(np.where(np.arange(8) == count, 0.05, rng.uniform(0.3, 1, 8)))
         angles = rng.uniform(3, 15, 8)
         evidence = CountEvidence(angles, angles, rng.uniform(-0.3, 0.3, 8), values)
         cases.append(Measured("subsets", "test", "", count, evidence, ()))

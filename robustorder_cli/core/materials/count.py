@@ -12,20 +12,26 @@ import numpy as np
 from robustorder_cli.core.materials.endmembers import Endmembers
 
 WEIGHTS = {
-    "count": -0.33,
-    "several": 1.77,
-    "gap in the angles": 1.94,
-    "gap in the eigenvalues": 1.47,
-    "correlations": -2.17,
-    "next correlation": 5.15,
+    "count": -1.19,
+    "several": 2.71,
+    "angles": 0.33,
+    "gap in the angles": 1.41,
+    "gap in the eigenvalues": 0.99,
+    "next eigenvalue": -2.96,
+    "correlations": -1.86,
+    "next correlation": 5.72,
 }
+# In degrees; the weights were fitted with this `min_angle`.
+FITTED_MIN_ANGLE = 1.5
 # The range holds at least this much of the probability.
 COVERAGE = 0.85
-# In degrees. The first stands for an angle of zero, and for an endmember that was not found. No
-# variant of a material reaches the second, so a still larger angle is no further evidence.
-NO_ANGLE, CLEAR_ANGLE = 0.01, 20.0
-# Nor is a larger ratio between neighbouring eigenvalues.
-CLEAR_GAP = 100.0
+# In degrees. It stands for an angle of zero, and for that of an endmember that was not found.
+NO_ANGLE = 0.01
+# Real variants of one material lie a degree or two apart, and hardly ever at CLEAR_ANGLE. So gaps
+# between still smaller angles, or still larger ones, are no evidence.
+SLIGHT_ANGLE, CLEAR_ANGLE = 1.0, 25.0
+# Likewise, in amplitude: a larger gap between components, or a component further over the noise.
+CLEAR_GAP, CLEAR_SIGNAL = 10.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +54,7 @@ def count_evidence(
 
     Args:
         runs: each seed's nested sets of endmembers.
-        eigenvalues: of the pixels after whitening the noise, descending.
+        eigenvalues: of the pixels after whitening, descending, in units of the noise's power.
     """
     height = max(map(len, runs))
     size = min(most, height) + 1
@@ -61,19 +67,26 @@ def count_evidence(
         # A count is distinct if it, or any later one, adds an endmember at a sufficient angle.
         full_angles=np.maximum.accumulate(full_angles[::-1])[::-1][:size],
         correlations=table[:, :size, 2].mean(axis=0),
-        eigenvalues=np.pad(eigenvalues, (0, size))[:size],
+        eigenvalues=np.pad(np.maximum(eigenvalues, 1), (0, size), constant_values=1)[:size],
     )
 
 
-def terms(evidence: CountEvidence) -> dict[str, np.ndarray]:
-    """Return each term tᵢ of the model, with a value for each possible count k."""
-    counts = np.arange(1, len(evidence.angles))
-    values = evidence.eigenvalues
+def terms(evidence: CountEvidence, min_angle: float) -> dict[str, np.ndarray]:
+    """Return each term tᵢ of the model, with a value for each possible count k.
+
+    "The terms" in docs/materials.md gives their formulas.
+    """
+    # Who asks for a finer `min_angle` than the weights know says that such angles matter.
+    angles = np.minimum(evidence.angles * max(FITTED_MIN_ANGLE / min_angle, 1), CLEAR_ANGLE)
+    counts = np.arange(1, len(angles))
+    last, following = np.sqrt([evidence.eigenvalues[:-1], evidence.eigenvalues[1:]])
     return {
         "count": counts,
         "several": counts > 1,
-        "gap in the angles": -np.diff(np.log(np.minimum(evidence.angles, CLEAR_ANGLE))),
-        "gap in the eigenvalues": -np.log(np.maximum(values[1:] / values[:-1], 1 / CLEAR_GAP)) / 2,
+        "angles": np.cumsum(np.log(angles[:-1])),
+        "gap in the angles": -np.diff(np.log(angles + SLIGHT_ANGLE)),
+        "gap in the eigenvalues": np.log(last / np.maximum(following, last / CLEAR_GAP)),
+        "next eigenvalue": np.log(np.minimum(following, CLEAR_SIGNAL)),
         "correlations": np.cumsum(evidence.correlations[:-1]),
         "next correlation": evidence.correlations[1:],
     }
@@ -86,7 +99,8 @@ def count_probabilities(
 
     It is 0 where an endmember would lie within `min_angle` degrees of the others' mixtures.
     """
-    scores = np.sum([weights[name] * term for name, term in terms(evidence).items()], axis=0)
+    found = terms(evidence, min_angle)
+    scores = np.sum([weights[name] * found[name] for name in found], axis=0)
     scores[1:][evidence.full_angles[1:-1] < min_angle] = -np.inf
     odds = np.exp(scores - scores.max())
     return np.asarray(odds / odds.sum())

@@ -8,14 +8,22 @@ import numpy as np
 from robustorder_cli.core.adaptive.diagnostics import model_notes
 from robustorder_cli.core.materials.count import (
     CLEAR_ANGLE,
+    CLEAR_GAP,
     COVERAGE,
+    NO_ANGLE,
     CountEvidence,
     count_evidence,
     count_probabilities,
     likely_range,
 )
 from robustorder_cli.core.materials.directions import Directions, sample_directions
-from robustorder_cli.core.materials.endmembers import ALIKE, SPARE, Endmembers, nested_sets
+from robustorder_cli.core.materials.endmembers import (
+    ALIKE,
+    FINEST_SHARE,
+    SPARE,
+    Endmembers,
+    nested_sets,
+)
 from robustorder_cli.core.materials.neighbourhoods import neighbourhoods
 from robustorder_cli.core.result import NOT_CONVERGED
 from robustorder_cli.core.statistics import Statistics
@@ -90,18 +98,26 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     directions = sample_directions(statistics, dimensions)
     groups = (neighbourhoods(directions.points, seed) for seed in range(SEEDS))
     runs = tuple(nested_sets(each, settings.min_angle, least) for each in groups)
-    values = statistics.second_eigenvalues if rank else statistics.model.values
+    values = _noise_free_values(statistics, rank) if rank else statistics.model.values
     evidence = count_evidence(runs, values, most)
     probabilities = count_probabilities(evidence, settings.min_angle)
     search = MaterialSearch(notes, probabilities, evidence, directions, runs)
     if search.order < sources:
-        # Doubts about the last dimensions do not reach a count that ends before them.
+        # Warnings about the last dimensions do not reach a count that ends before them.
         notes = tuple(note for note in notes if note.kind is not Kind.UNRELIABLE)
-    doubt = next(_doubts(search, evidence, most), None)
-    return replace(search, notes=(*notes, Note(Kind.UNRELIABLE, doubt)) if doubt else notes)
+    warning = next(_warnings(search, evidence, directions, most), None)
+    return replace(search, notes=(*notes, Note(Kind.UNRELIABLE, warning)) if warning else notes)
 
 
-def _doubts(search: MaterialSearch, evidence: CountEvidence, most: int) -> Iterator[str]:
+def _noise_free_values(statistics: Statistics, rank: int) -> np.ndarray:
+    """Give the eigenvalues a unit of noise that lies far below the last of them."""
+    values = statistics.second_eigenvalues[:rank]
+    return np.asarray(CLEAR_GAP**2 * values / max(values[-1], values[0] * np.finfo(float).eps))
+
+
+def _warnings(
+    search: MaterialSearch, evidence: CountEvidence, directions: Directions, most: int
+) -> Iterator[str]:
     """Yield each reason why the count may be off by two or more, the most specific first."""
     order, angles = search.order, search.worst_angles
     if order == most and (angles[order - 1] > CLEAR_ANGLE or most == MOST_MATERIALS):
@@ -109,8 +125,10 @@ def _doubts(search: MaterialSearch, evidence: CountEvidence, most: int) -> Itera
             f"the count is at its limit, and some pixels still lie {angles[order - 1]:.0f}° from "
             f"all mixtures, so there may be more; use more bands, or a smaller {flag('window')}"
         )
-    at_any_angle = count_probabilities(evidence, 0)
-    if angles[0] < ALIKE and at_any_angle[order + 1 :].sum() > 1 - COVERAGE:
+    # An offset evens out the brightness too, and the light on one material seldom is so even.
+    evenly_lit = np.degrees(directions.scales.std() / directions.scales.mean()) < angles[0]
+    finer = count_probabilities(evidence, max(FINEST_SHARE * angles[0], NO_ANGLE))
+    if evenly_lit and angles[0] < ALIKE and finer[order + 1 :].sum() > 1 - COVERAGE:
         yield (
             f"the pixels lie within {angles[0]:.1f}° of their mean, yet may mix more spectra; "
             f"subtract any offset, such as a dark level, or lower {flag('min_angle')}"
