@@ -18,7 +18,7 @@ from scipy.special import logsumexp
 from benchmarks.common import machine, print_table
 from benchmarks.measurements import Case, arrays, bead_tubes, minerals, subsets, whole_sets
 from benchmarks.scenes import KINDS, draw_scene
-from robustorder_cli import materials
+from robustorder_cli import MethodError, materials
 from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.opening import opened
 from robustorder_cli.core.materials.count import (
@@ -49,7 +49,7 @@ class Measured(NamedTuple):
     name: str
     count: int
     evidence: CountEvidence | None
-    baselines: tuple[int, ...]
+    baselines: tuple[int | None, ...]
 
 
 def simulated(cubes: int, seed: int) -> Iterator[Case]:
@@ -66,8 +66,15 @@ def measure(case: Case) -> Measured:
     with opened(case.cube, request) as cube:
         analysis = Analysis.of(cube, request, ["materials", *BASELINES])
         evidence = search_materials(analysis.statistics).evidence
-        baselines = tuple(analysis.run(name).order for name in BASELINES)
+        baselines = tuple(_order(analysis, name) for name in BASELINES)
     return Measured(case.kind, case.source, case.name, case.count, evidence, baselines)
+
+
+def _order(analysis: Analysis, method: str) -> int | None:
+    try:
+        return analysis.run(method).order
+    except MethodError:
+        return None  # ELM needs more spectra than bands.
 
 
 def fitted(cases: Sequence[Measured]) -> Weights:

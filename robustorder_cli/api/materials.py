@@ -215,8 +215,9 @@ def _found(
     )
     if not found.order:
         return found
+    if search.directions is None:
+        raise InputError(ONLY_NOISE)
     endmembers, directions = search.endmembers(found.order), search.directions
-    assert directions is not None, "there are endmembers"
     used, weights = samples.calibration, directions.weights
     with guarded():
         points = typical_spectra(directions, endmembers)

@@ -192,5 +192,6 @@ def test_an_axis_without_a_unit_gets_none(tmp_path):
 def test_noise_has_nothing_to_write(tmp_path):
     simulate(sources=0, bands=30).save(tmp_path / "noise.npy")
     assert run("materials", tmp_path / "noise.npy").stdout == "0 materials\n"
-    done = run("materials", tmp_path / "noise.npy", "--out", tmp_path / "s.csv")
-    assert (done.exit_code, "only noise" in done.stderr) == (1, True)
+    for words in (("--out", tmp_path / "s.csv"), ("--order", 2)):
+        done = run("materials", tmp_path / "noise.npy", *words)
+        assert (done.exit_code, "only noise" in done.stderr) == (1, True)

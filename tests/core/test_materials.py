@@ -100,6 +100,26 @@ def test_a_file_and_its_array_give_the_same_on_a_real_scene():
         assert (found.order, found.order_range) == (second[name].order, second[name].order_range)
 
 
+@pytest.mark.parametrize("noise", ["auto", "white", "correlated", "counts"])
+@pytest.mark.parametrize("spectra", [5, 40, 2000])
+def test_each_noise_model_and_as_few_as_five_spectra(noise, spectra):
+    rng, (_, truth, _) = np.random.default_rng(0), scene("pure", count=2)
+    shares = np.linspace([0, 1], [1, 0], spectra)
+    found = materials(rng.poisson(2e4 * shares @ truth), noise=noise, band_axis=-1)
+    assert (found.order, found.spectra.shape) == (2, (2, 112))
+    assert worst_angle(found.spectra, truth) < 1
+
+
+def test_spikes_leave_the_count_reliable():
+    rng = np.random.default_rng(0)
+    lines = np.exp(-(((np.arange(300) - rng.uniform(0, 300, (4, 5, 1))) / 3) ** 2)).sum(axis=1)
+    pixels = rng.poisson(2000 * rng.dirichlet([0.3] * 4, 720) @ (lines + 0.02)).astype(float)
+    pixels[rng.choice(720, 36, replace=False), rng.integers(300, size=36)] += 3e4
+    found = materials(pixels, band_axis=-1)
+    assert (found.order, found.reliable) == (4, True)
+    assert worst_angle(found.spectra, lines + 0.02) < 2
+
+
 def test_centring_changes_nothing():
     cube = scene()[0]
     np.testing.assert_allclose(materials(cube, center=True).spectra, materials(cube).spectra, 1e-3)

@@ -12,14 +12,14 @@ import numpy as np
 from robustorder_cli.core.materials.endmembers import Endmembers
 
 WEIGHTS = {
-    "count": -1.19,
-    "several": 2.71,
-    "angles": 0.33,
-    "gap in the angles": 1.41,
-    "gap in the eigenvalues": 0.99,
-    "next eigenvalue": -2.96,
-    "correlations": -1.86,
-    "next correlation": 5.72,
+    "count": -1.1,
+    "several": 1.86,
+    "angles": 0.37,
+    "gap in the angles": 1.42,
+    "gap in the eigenvalues": 0.88,
+    "next eigenvalue": -1.98,
+    "correlations": -2.0,
+    "next correlation": 4.95,
 }
 # In degrees; the weights were fitted with this `min_angle`.
 FITTED_MIN_ANGLE = 1.5

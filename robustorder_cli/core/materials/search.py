@@ -28,7 +28,7 @@ from robustorder_cli.core.materials.neighbourhoods import neighbourhoods
 from robustorder_cli.core.result import NOT_CONVERGED
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.errors import MethodError, NotApplicableError
-from robustorder_cli.messages import Kind, Note, flag
+from robustorder_cli.messages import Kind, Note, counted, flag
 
 # The time grows as the fourth power of this, and the neighbourhoods resolve no more.
 MOST_MATERIALS = 30
@@ -69,7 +69,7 @@ class MaterialSearch:
         sets = [run[count - 1] for run in self.runs if len(run) >= count]
         if not sets:
             raise MethodError(
-                f"only {len(self.worst_angles)} spectra can be told apart here; "
+                f"only {counted(len(self.worst_angles), 'material')} can be told apart here; "
                 f"give a smaller {flag('order')}"
             )
         return min(sets, key=lambda each: each.typical).spectra
@@ -85,8 +85,8 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     rank, settings = statistics.noise_free_rank, statistics.settings
     if settings.center:
         # Mixtures are about zero. The mean may be one more dimension.
-        rank, settings = rank and rank + 1, replace(settings, center=False)
-        statistics = replace(statistics, settings=settings, noise_free_rank=rank, _scatters={})
+        rank = rank and min(rank + 1, statistics.bands)
+        statistics = replace(statistics.uncentred(), noise_free_rank=rank)
     sources = rank or statistics.model.order
     notes = () if rank else model_notes(statistics.model)
     notes += () if rank or statistics.model.converged else (NOT_CONVERGED,)
@@ -98,8 +98,7 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     directions = sample_directions(statistics, dimensions)
     groups = (neighbourhoods(directions.points, seed) for seed in range(SEEDS))
     runs = tuple(nested_sets(each, settings.min_angle, least) for each in groups)
-    values = _noise_free_values(statistics, rank) if rank else statistics.model.values
-    evidence = count_evidence(runs, values, most)
+    evidence = count_evidence(runs, _over_the_noise(statistics), most)
     probabilities = count_probabilities(evidence, settings.min_angle)
     search = MaterialSearch(notes, probabilities, evidence, directions, runs)
     if search.order < sources:
@@ -109,9 +108,11 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     return replace(search, notes=(*notes, Note(Kind.UNRELIABLE, warning)) if warning else notes)
 
 
-def _noise_free_values(statistics: Statistics, rank: int) -> np.ndarray:
-    """Give the eigenvalues a unit of noise that lies far below the last of them."""
-    values = statistics.second_eigenvalues[:rank]
+def _over_the_noise(statistics: Statistics) -> np.ndarray:
+    """Return the eigenvalues in units of the noise's; without noise, a unit far below the last."""
+    if statistics.noise_free_rank is None:
+        return statistics.model.values / statistics.model.fit.floor
+    values = statistics.second_eigenvalues[: statistics.noise_free_rank]
     return np.asarray(CLEAR_GAP**2 * values / max(values[-1], values[0] * np.finfo(float).eps))
 
 

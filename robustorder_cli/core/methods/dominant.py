@@ -25,7 +25,8 @@ def dominant(statistics: Statistics) -> Estimate:
     Noisy bands are weighted down, as what they hold is large and seldom comes from the scene.
     """
     model = statistics.model
-    signal = model.components(model.order)[1] * np.sqrt(model.values[: model.order] - 1)
+    powers = np.maximum(model.values[: model.order] - model.fit.floor, 0)
+    signal = model.components(model.order)[1] * np.sqrt(powers)
     energies = np.zeros(statistics.bands)
     energies[: model.order] = np.linalg.svd(signal.T * band_weights(model), compute_uv=False) ** 2
     return Estimate(
