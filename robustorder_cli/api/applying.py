@@ -1,7 +1,7 @@
 """Reading a cube for something that is already fitted, and streaming what it gives."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -135,7 +135,7 @@ def fitted_bands(analysis: Analysis) -> FittedBands:
 
 
 def applied(
-    cube: Source, bands: FittedBands, change: Change, rows: np.ndarray, options: dict[str, Any]
+    cube: Source, bands: FittedBands, change: Change, rows: np.ndarray, options: Mapping[str, Any]
 ) -> np.ndarray:
     """Return change(pixels) in the cube's shape. It gives a value for each of `rows`."""
     request = Request.of(options)

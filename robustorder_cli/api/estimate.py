@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable
-from typing import Any
+from typing import Unpack
 
 from robustorder_cli.api.analysis import Analysis
 from robustorder_cli.api.opening import naming, opened
@@ -20,12 +20,15 @@ from robustorder_cli.errors import (
     RobustOrderError,
     unexpected,
 )
+from robustorder_cli.options.keywords import Keywords
 from robustorder_cli.options.request import Request, Source
+from robustorder_cli.options.signature import lists_keywords
 from robustorder_cli.report import json_entries
 from robustorder_cli.report.json_entries import Entry
 
 
-def estimate(cube: Source, method: str = "adaptive", **options: Any) -> Estimate:
+@lists_keywords
+def estimate(cube: Source, method: str = "adaptive", **options: Unpack[Keywords]) -> Estimate:
     """Count the sources in a cube.
 
     Args:
@@ -49,8 +52,9 @@ def estimate(cube: Source, method: str = "adaptive", **options: Any) -> Estimate
     return compare(cube, name, **options)[name]
 
 
+@lists_keywords
 def compare(
-    cube: Source, methods: str | Iterable[str] | None = None, **options: Any
+    cube: Source, methods: str | Iterable[str] | None = None, **options: Unpack[Keywords]
 ) -> dict[str, Estimate]:
     """Run several methods on one reading of a cube, and return their estimates by main name.
 

@@ -1,19 +1,22 @@
 """What was read, chosen and dropped, and why."""
 
 import math
-from typing import Any
+from typing import Any, Unpack
 
 from robustorder_cli.api.opening import naming, opened, path_of
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.messages import Note, worded
+from robustorder_cli.options.keywords import InputKeywords
 from robustorder_cli.options.request import Request, Source
+from robustorder_cli.options.signature import lists_keywords
 from robustorder_cli.preprocess.prepare import Samples, prepare
 from robustorder_cli.report.json_entries import numbers
 from robustorder_cli.report.text import note_texts
 
 
-def inspect(cube: Source, **options: Any) -> dict[str, Any]:
+@lists_keywords
+def inspect(cube: Source, **options: Unpack[InputKeywords]) -> dict[str, Any]:
     """Describe a cube and the samples that an estimate would use, as `inspect --format json` does.
 
     A cube that can be read but not estimated has the status "unusable", and its "problem".

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from robustorder_cli.io.cube import Cube, Header
 from robustorder_cli.io.writing import write_cube
 from robustorder_cli.messages import Kind, Note, flag, is_trusted
 from robustorder_cli.options.declaration import whole
+from robustorder_cli.options.keywords import Keywords
 from robustorder_cli.options.request import PathLike, Request, Source
+from robustorder_cli.options.signature import lists_keywords
 from robustorder_cli.preprocess.binning import bin_factor
 from robustorder_cli.report import figures
 from robustorder_cli.report.text import note_texts
@@ -49,6 +51,7 @@ class OrderMap:
     notes: tuple[str, ...]
 
 
+@lists_keywords
 def order_map(
     cube: Source,
     out: PathLike | None = None,
@@ -57,7 +60,7 @@ def order_map(
     method: str = "adaptive",
     jobs: int | None = None,
     overwrite: bool = False,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> OrderMap:
     """Count the sources in each square tile of a cube.
 

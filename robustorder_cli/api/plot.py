@@ -1,6 +1,6 @@
 """Drawing the evidence behind a count."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,12 +16,15 @@ from robustorder_cli.core.result import Estimate
 from robustorder_cli.core.weighting import weight
 from robustorder_cli.errors import InputError
 from robustorder_cli.messages import flag
+from robustorder_cli.options.keywords import Keywords
 from robustorder_cli.options.request import PathLike, Request, Source
+from robustorder_cli.options.signature import lists_keywords
 from robustorder_cli.report import figures
 from robustorder_cli.report.component_figure import component_figure, shown_components
 from robustorder_cli.report.evidence_figure import Evidence, evidence_figure
 
 
+@lists_keywords
 def plot(
     cube: Source,
     out: PathLike | None = None,
@@ -29,7 +32,7 @@ def plot(
     method: str = "adaptive",
     components: bool = False,
     overwrite: bool = False,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> Figure:
     """Draw the eigenvalues, the noise's histogram, its level in each band, and the pixels' weights.
 

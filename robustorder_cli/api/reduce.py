@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from robustorder_cli.io.model_file import plan_model
 from robustorder_cli.io.writing import plan_cube, stage_cube
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.options.declaration import whole
+from robustorder_cli.options.keywords import Keywords
 from robustorder_cli.options.request import PathLike, Request, Source
+from robustorder_cli.options.signature import lists_keywords
 from robustorder_cli.report.text import note_texts
 
 # A stored model suits a cube that leaves up to this many times the residual of the fitted one.
@@ -50,6 +52,7 @@ class Reduction:
     spikes: int | None = None
 
 
+@lists_keywords
 def reduce(
     cube: Source,
     out: PathLike | None = None,
@@ -62,7 +65,7 @@ def reduce(
     model: Projection | PathLike | None = None,
     save_model: PathLike | None = None,
     overwrite: bool = False,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> Reduction:
     """Project a cube on its noise-whitened signal components, strongest first.
 

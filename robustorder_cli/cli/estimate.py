@@ -22,7 +22,7 @@ def estimate(
     options: Options,
     cubes: Annotated[
         list[str],
-        typer.Argument(metavar="CUBE", help="ENVI, MAT, HDF5, NetCDF, GeoTIFF or NumPy files."),
+        typer.Argument(metavar="CUBE", help="ENVI, MAT, HDF5, NetCDF, TIFF, NumPy or text files."),
     ],
     method: Methods = None,
     format: Annotated[

@@ -1,7 +1,7 @@
 """The flags that commands share, and those made from the declared options."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import fields
 from functools import wraps
 from inspect import Parameter, Signature, signature
@@ -40,33 +40,75 @@ TableOrJson = Annotated[
     Literal["table", "json"],
     typer.Option("--format", "-f", case_sensitive=False, metavar="FORMAT", help="table or json."),
 ]
+PAPER_OPTIONS = ("alpha", "whitening_alpha", "unit_texture")
+# The headings of --help in their order, each with a class of options and the names that it takes.
+# The heading without names takes the rest of its class.
+HEADINGS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "Reading the file": (
+        "Selection",
+        ("variable", "band_axis", "wavelengths", "unit", "absorbance", "nodata"),
+    ),
+    "Bands and pixels": ("Selection", ()),
+    "Tuning": ("Settings", ()),
+    "Tuning of M1 to M3": ("Settings", PAPER_OPTIONS),
+    "Scene": (
+        "Scenario",
+        ("model", "sources", "bands", "rows", "columns", "complex", "rare", "seed"),
+    ),
+    "Noise": ("Scenario", ()),
+    "Processing": ("Scenario", ("smoothing", "regrid", "bilinear")),
+}
 
 
 class PlainHelp(TyperCommand):
-    """Names an argument as CUBE, where newer typers print {CUBE} and CUBE <list[str]>."""
+    """Groups the options under headings, which typer does only in its boxed help.
+
+    It also names an argument as CUBE, where newer typers print {CUBE} and CUBE <list[str]>.
+    """
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return [re.sub("[{}]", "", piece) for piece in super().collect_usage_pieces(ctx)]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        write = formatter.write_dl
-        formatter.write_dl = lambda rows: write([(re.sub(" <.*", "", x), y) for x, y in rows])
-        super().format_options(ctx, formatter)
+        sections: dict[str, list[tuple[str, str]]] = {
+            heading: [] for heading in ("Arguments", "Options", *HEADINGS)
+        }
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                is_argument = parameter.param_type_name == "argument"
+                heading = getattr(parameter, "rich_help_panel", None) or "Options"
+                rows = sections["Arguments" if is_argument else heading]
+                rows.append((re.sub(" <.*", "", record[0]), record[1]))
+        for heading, rows in sections.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
 
 
 def output(text: str) -> Any:
     return typer.Option("--out", "-o", metavar="FILE", help=text)
 
 
-def _parameters(group: type) -> list[Parameter]:
+def _parameters(group: type, ignored: Collection[str]) -> list[Parameter]:
     """Return a group's declared options as typer takes them."""
     parameters, hints = [], get_type_hints(group)
     for each in fields(group):
         declared, flag = each.metadata, f"--{each.name.replace('_', '-')}"
         kind = declared["typed"] | None if declared["typed"] else hints[each.name]
-        option = typer.Option(flag, metavar=declared["metavar"], help=declared["help"])
+        option = typer.Option(
+            flag,
+            metavar=declared["metavar"],
+            help=declared["help"],
+            hidden=each.name in ignored,
+            rich_help_panel=_heading(group, each.name),
+        )
         parameters.append(_keyword(each.name, Annotated[kind, option], each.default))
     return parameters
+
+
+def _heading(group: type, name: str) -> str:
+    own = {text: names for text, (owner, names) in HEADINGS.items() if owner == group.__name__}
+    return max(own, key=lambda text: (name in own[text], not own[text]))
 
 
 def _keyword(name: str, annotation: Any, default: Any) -> Parameter:
@@ -76,9 +118,12 @@ def _keyword(name: str, annotation: Any, default: Any) -> Parameter:
 Command = Callable[..., None]
 
 
-def command(*groups: type) -> Callable[[Command], Command]:
-    """Give a command -q, -v, error handling, and the groups' options as its first argument."""
-    shared = [parameter for group in groups for parameter in _parameters(group)]
+def command(*groups: type, ignored: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Give a command -q, -v, error handling, and the groups' options as its first argument.
+
+    The `ignored` options have no effect on it. They are accepted, and left out of its help.
+    """
+    shared = [parameter for group in groups for parameter in _parameters(group, ignored)]
     volume = [_keyword("quiet", Quiet, False), _keyword("verbose", Verbose, False)]
 
     def decorate(function: Command) -> Command:

@@ -59,7 +59,7 @@ def reduce(
 
     options |= {"model": model, "save_model": save_model, "overwrite": overwrite}
     options |= {"denoise": denoise, "residual": residual, "keep_spikes": keep_spikes}
-    with terminal.caller(cube) as options["progress"]:
+    with terminal.caller(cube):
         result = api.reduce(cube, out, **options)
     terminal.notes(cube, result.notes)
     what = counted(result.order, "component")
@@ -76,7 +76,7 @@ def reduce(
 def _only_fit(cube: str, path: str, overwrite: bool, options: Options) -> None:
     from robustorder_cli.api.fit import fit_and_save
 
-    with terminal.caller(cube) as options["progress"]:
+    with terminal.caller(cube):
         model = fit_and_save(cube, path, overwrite, options)
     terminal.notes(cube, model.notes)
     terminal.wrote([path], f"a model of {counted(model.order, 'component')}")

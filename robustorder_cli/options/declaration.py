@@ -14,11 +14,20 @@ Check = Callable[[Any, str], Any]
 
 
 def option(
-    default: Any, metavar: str | None, help: str, check: Check | None = None, typed: Any = None
+    default: Any,
+    metavar: str | None,
+    help: str,
+    check: Check | None = None,
+    typed: Any = None,
+    accepts: str = "",
 ) -> Any:
-    """Declare a field. `typed` is what the command line takes, if not the field's own type."""
-    metadata = {"metavar": metavar, "help": help, "check": check, "typed": typed}
-    return field(default=default, metadata=metadata)
+    """Declare an option as a field of an OptionGroup.
+
+    The field's type is that of the checked value. If the command line takes another, that is
+    `typed`. If Python takes more, `accepts` is the annotation for keywords.py.
+    """
+    metadata = {"metavar": metavar, "help": help, "check": check}
+    return field(default=default, metadata=metadata | {"typed": typed, "accepts": accepts})
 
 
 def switch(help: str) -> Any:
@@ -27,6 +36,8 @@ def switch(help: str) -> Any:
 
 @dataclass(frozen=True)
 class OptionGroup:
+    """Options that are checked, and brought to one form, as they are given."""
+
     def __post_init__(self) -> None:
         for each in fields(self):
             value, check = getattr(self, each.name), each.metadata["check"]

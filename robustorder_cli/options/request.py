@@ -83,7 +83,7 @@ class Request:
 
         caller = _caller.get()
         if (report := options.get("progress")) is not None:
-            caller = report if isinstance(report, Caller) else Caller(_as_percent(report))
+            caller = Caller(_as_percent(report))
         return cls(Selection(**part(Selection)), Settings(**part(Settings)), caller)
 
     def record(self) -> dict[str, Any]:

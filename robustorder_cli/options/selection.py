@@ -27,6 +27,8 @@ AXIS_UNITS = ("nm", "um", "cm-1", "eV", "keV")
 _NUMBER, _UNIT = r"(-?(?:\d+\.?\d*|\.\d+))", f"({'|'.join(UNITS)})?"
 _RANGE = re.compile(rf"{_NUMBER}\s*{_UNIT}(?:\s*[-–]\s*{_NUMBER}\s*{_UNIT})?")
 
+_BANDS = "str | int | Iterable[int] | Iterable[str] | None"
+
 Span = tuple[int, int | None]
 
 
@@ -210,29 +212,43 @@ def _fill(value: Any, name: str) -> float | None:
 class Selection(OptionGroup):
     variable: str | None = option(None, "NAME", "The array to read, in a file of several.", _name)
     band_axis: int | None = option(
-        None, "AXIS", "0, 1, 2 or first, middle, last, as stored.", _axis, str
+        None, "AXIS", "0, 1, 2 or first, middle, last, as stored.", _axis, str, "int | str | None"
     )
     wavelengths: str | tuple[float, ...] | None = option(
-        None, "AXIS", "The spectral axis: START:STOP, or a text file.", _wavelengths, str
+        None,
+        "AXIS",
+        "The spectral axis: START:STOP, or a text file.",
+        _wavelengths,
+        str,
+        "str | PathLike[str] | Iterable[float] | None",
     )
-    unit: str | None = option(None, "UNIT", f"Of that axis: {', '.join(AXIS_UNITS)}.", _unit)
+    unit: str | None = option(
+        None, "UNIT", f"The unit of the spectral axis: {', '.join(AXIS_UNITS)}.", _unit
+    )
     absorbance: bool = switch("Take -log10 of a transmittance or reflectance.")
     bands: str | None = option(
-        None, "LIST", "Use only these: 5-100,120 (from 1) or 400-1300nm.", _band_list, list[str]
+        None,
+        "LIST",
+        "Use only these: 5-100,120 (from 1) or 400-1300nm.",
+        _band_list,
+        list[str],
+        _BANDS,
     )
     drop_bands: str | None = option(
-        None, "LIST", "Leave out these: 104-108,220 or 1340-1445nm.", _band_list, list[str]
+        None, "LIST", "Leave out these: 104-108,220 or 1340-1445nm.", _band_list, list[str], _BANDS
     )
     keep_bad_bands: bool = switch("Use the bands that the file marks as bad.")
     window: str | None = option(
-        None, "ROWS,COLUMNS", "0:50,10:60 (as in Python) or 1-50,11-60.", _window
+        None,
+        "ROWS,COLUMNS",
+        "0:50,10:60 (as in Python) or 1-50,11-60.",
+        _window,
+        accepts="str | slice | Iterable[Any] | None",
     )
     # A file name or an array.
     mask: Any = option(None, "FILE", "Use only the pixels where this is not zero.", _mask, str)
     nodata: float | None = option(None, "VALUE", "A stored value that also means no data.", _fill)
-    bin: int | None = option(
-        None, "N", "Average N adjacent bands. Default: only if pixels are few.", whole(1)
-    )
+    bin: int | None = option(None, "N", "Average N adjacent bands; 1 never averages.", whole(1))
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -26,7 +26,7 @@ _GROUPED = {
     for mark, decimal in ((",", "."), (".", ","), (" '’", ".,"))
 }
 # Typographic minus signs, and Fortran's exponent.
-_RESPELLED = str.maketrans("−–dD", "--ee")
+_RESPELLED = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"})
 
 
 @dataclass(frozen=True)
