@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -27,7 +27,9 @@ from robustorder_cli.io.model_file import FittedBands
 from robustorder_cli.io.writing import plan_cube, stage_cube
 from robustorder_cli.messages import counted, flag, is_trusted
 from robustorder_cli.options.declaration import whole
+from robustorder_cli.options.keywords import InputKeywords, Keywords
 from robustorder_cli.options.request import PathLike, Progress, Request, Source
+from robustorder_cli.options.signature import lists_keywords
 from robustorder_cli.preprocess.calibration import Calibration
 from robustorder_cli.preprocess.prepare import Samples
 from robustorder_cli.report import figures, spectra_files
@@ -86,7 +88,7 @@ class Materials:
         text += f" (the data support {counts})" * (not low == high == self.order)
         return text if self.reliable else f"{text}; unreliable"
 
-    def fractions(self, cube: Source, **options: Any) -> np.ndarray:
+    def fractions(self, cube: Source, **options: Unpack[InputKeywords]) -> np.ndarray:
         """Return each pixel's share of each material, last. A pixel's shares sum to one.
 
         They are the amounts of the spectra, each scaled to a maximum of 1, over their sum. A pixel
@@ -95,7 +97,7 @@ class Materials:
         """
         return applied(cube, self._bands, self._model.fractions, self.spectra, options)
 
-    def abundances(self, cube: Source, **options: Any) -> np.ndarray:
+    def abundances(self, cube: Source, **options: Unpack[InputKeywords]) -> np.ndarray:
         """Return each pixel's amount of each material, last, by non-negative least squares.
 
         A pixel is about `abundances @ spectra`, so their sum is its brightness, near 1. The cube
@@ -110,6 +112,7 @@ class Materials:
         return self._mixing
 
 
+@lists_keywords
 def materials(
     cube: Source,
     out: PathLike | Iterable[PathLike] | None = None,
@@ -119,7 +122,7 @@ def materials(
     abundances: PathLike | None = None,
     library: PathLike | None = None,
     overwrite: bool = False,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> Materials:
     """Find the distinct spectra, or endmembers, that the scene is mixed from.
 

@@ -4,6 +4,7 @@ import typer
 
 from robustorder_cli.cli import terminal
 from robustorder_cli.cli.options import (
+    PAPER_OPTIONS,
     Cube,
     Options,
     Overwrite,
@@ -18,7 +19,7 @@ from robustorder_cli.options.settings import Settings
 from robustorder_cli.report.json_entries import as_json, numbers
 
 
-@command(Selection, Settings)
+@command(Selection, Settings, ignored=(*PAPER_OPTIONS, "energy"))
 def materials(
     options: Options,
     cube: Cube,
