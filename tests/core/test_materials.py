@@ -1,4 +1,4 @@
-from itertools import islice
+from itertools import combinations, islice
 
 import numpy as np
 import pytest
@@ -108,6 +108,17 @@ def test_each_noise_model_and_as_few_as_five_spectra(noise, spectra):
     found = materials(rng.poisson(2e4 * shares @ truth), noise=noise, band_axis=-1)
     assert (found.order, found.spectra.shape) == (2, (2, 112))
     assert worst_angle(found.spectra, truth) < 1
+
+
+def test_more_materials_than_bands_is_unreliable_and_few_photons_are_not():
+    rng = np.random.default_rng(0)
+    # The midpoints of a tetrahedron's edges: six materials, none a mixture of the others.
+    spectra = np.array([np.eye(4)[list(pair)].sum(axis=0) for pair in combinations(range(4), 2)])
+    pixels = rng.dirichlet([0.1] * 6, 3000) @ np.hstack([spectra, spectra])
+    found = materials(pixels + 1e-3 * rng.standard_normal(pixels.shape))
+    assert (found.order, found.reliable, "at its limit" in found.notes[-1]) == (4, False, True)
+    faint = materials(rng.poisson(np.outer(rng.uniform(0, 1.5, 5000), np.hanning(30) + 0.1)))
+    assert (faint.order, faint.reliable) == (1, True)
 
 
 def test_spikes_leave_the_count_reliable():

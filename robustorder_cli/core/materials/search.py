@@ -121,7 +121,9 @@ def _warnings(
 ) -> Iterator[str]:
     """Yield each reason why the count may be off by two or more, the most specific first."""
     order, angles = search.order, search.worst_angles
-    if order == most and (angles[order - 1] > CLEAR_ANGLE or most == MOST_MATERIALS):
+    # With few photons, noise alone leaves such angles.
+    unexplained = angles[order - 1] > CLEAR_ANGLE and evidence.eigenvalues[order - 1] > CLEAR_GAP**2
+    if order == most and (unexplained or most == MOST_MATERIALS):
         yield (
             f"the count is at its limit, and some pixels still lie {angles[order - 1]:.0f}° from "
             f"all mixtures, so there may be more; use more bands, or a smaller {flag('window')}"
@@ -129,7 +131,7 @@ def _warnings(
     # An offset evens out the brightness too, and the light on one material seldom is so even.
     evenly_lit = np.degrees(directions.scales.std() / directions.scales.mean()) < angles[0]
     finer = count_probabilities(evidence, max(FINEST_SHARE * angles[0], NO_ANGLE))
-    if evenly_lit and angles[0] < ALIKE and finer[order + 1 :].sum() > 1 - COVERAGE:
+    if evenly_lit and angles[0] < ALIKE and finer[order + 1 :].sum() > COVERAGE:
         yield (
             f"the pixels lie within {angles[0]:.1f}° of their mean, yet may mix more spectra; "
             f"subtract any offset, such as a dark level, or lower {flag('min_angle')}"
