@@ -43,8 +43,7 @@ class Denoising:
         original = repaired = strip[1:-1]
         unchanged = spikes = 0
         if not self.keep_spikes:
-            spike_filter = SpikeFilter(self.denoiser.subspace, self.denoiser.band_noise)
-            repaired, spikes = spike_filter.repaired(strip)
+            repaired, spikes = SpikeFilter.of(self.denoiser).repaired(strip)
         before, pixels = (each.reshape(-1, len(self.blank)) for each in (original, repaired))
         values = np.tile(self.blank, (len(pixels), 1))
         for part in slices(np.flatnonzero(~np.isnan(pixels[:, 0]))):

@@ -94,7 +94,7 @@ class Projection:
             {field.name: values[field.name] for field in fields(part)}
             for part in (FittedBands, Subspace)
         )
-        noise = (values[name] for name in ("covariance", "error", "ceiling"))
+        noise = (values[name] for name in ("covariance", "error", "ceiling", "photon"))
         denoiser, notes = Denoiser(Subspace(**subspace), *noise), tuple(values["notes"].tolist())
         return cls(FittedBands(**bands), denoiser, notes, (Path(path).absolute(),))
 
@@ -141,6 +141,8 @@ def fitted(analysis: Analysis, order: int | None, method: str) -> Projection:
         if len(calibration.kept) < len(calibration.bands):
             members, windows = calibration.members[calibration.kept], samples.reader.windows
             subspace = in_all_bands(denoiser, members, samples.scaled, windows)
-            denoiser = replace(denoiser, subspace=subspace)
+            # A photon in a bin is averaged over its bands.
+            photon = denoiser.photon * members.shape[1]
+            denoiser = replace(denoiser, subspace=subspace, photon=photon)
     inputs = (Path(file).absolute() for file in protected_files(analysis.request, cube.files))
     return Projection(fitted_bands(analysis), denoiser, counted.notes, tuple(inputs))

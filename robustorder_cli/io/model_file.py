@@ -1,4 +1,4 @@
-"""A fitted projection as an .npz of plain arrays. A change to it needs a new VERSION."""
+"""A fitted projection as an .npz of plain arrays. A change to it needs a new format number."""
 
 import io
 import math
@@ -20,8 +20,9 @@ from robustorder_cli.io.limits import GIB, MAX_BANDS, MAX_HEADER_BYTES, MAX_INFL
 from robustorder_cli.io.npy import HEADER_BYTES
 from robustorder_cli.messages import flag
 
-# The latest format. 2 adds `absorbance`; a model without it is still stored as 1.
-VERSION = 2
+# The entries that later formats have added. A model that needs none of them is stored as format 1.
+ADDED_IN = {"absorbance": 2, "photon": 3}
+VERSION = max(ADDED_IN.values())
 # Each array's NumPy kinds, and a letter for each axis: c for the cube's bands, u for those used,
 # b for their bins, o for the components and n for the notes.
 LAYOUT = {
@@ -44,9 +45,10 @@ LAYOUT = {
     "covariance": ("fc", "bb"),
     "error": ("f", ""),
     "ceiling": ("f", ""),
+    "photon": ("f", ""),
     "notes": ("U", "n"),
 }
-OPTIONAL = ("wavelengths", "gain", "offset", "nodata", "absorbance")
+OPTIONAL = ("wavelengths", "gain", "offset", "nodata", *ADDED_IN)
 MAX_COMPRESSION = 20
 # The record that ends a zip file; its one field here is the number of entries.
 _END_RECORD = struct.Struct("<10xH10x")
@@ -78,9 +80,10 @@ def plan_model(outputs: Outputs, path: PathLike) -> None:
 
 def stage_model(outputs: Outputs, path: PathLike, values: Mapping[str, Any]) -> None:
     """Write a planned model. `values` has each name of LAYOUT; an optional one may be None."""
-    # An earlier release would misapply a model of absorbances, so it must refuse one.
-    values = {**values, "absorbance": values["absorbance"] or None}
-    arrays: dict[str, Any] = {MODEL_KEY: 2 if values["absorbance"] else 1}
+    # An earlier release would misapply a model with a later entry, so it must refuse one.
+    version = max((added for name, added in ADDED_IN.items() if values[name]), default=1)
+    values = {**values, **{name: values[name] or None for name in ADDED_IN}}
+    arrays: dict[str, Any] = {MODEL_KEY: version}
     arrays |= {name: values[name] for name in LAYOUT if values[name] is not None}
     with outputs.writing(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
@@ -182,7 +185,7 @@ def _values(archive: zipfile.ZipFile) -> dict[str, Any]:
     if missing := [name for name in LAYOUT if name not in (*names, *OPTIONAL)]:
         raise ValueError(f"{missing[0]} is missing")
     sizes = _checked_sizes(archive, names)
-    values: dict[str, Any] = dict.fromkeys(OPTIONAL) | {"absorbance": False}
+    values: dict[str, Any] = dict.fromkeys(OPTIONAL) | {"absorbance": False, "photon": 0.0}
     for name in names:
         array = _array(archive, name)
         may_be_nan = name in ("wavelengths", "nodata")

@@ -6,11 +6,13 @@ feature is smooth and wider than a few bands, or shared.
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Self
 
 import numpy as np
 
 from robustorder_cli.core.blocks import slices
 from robustorder_cli.core.projection import Subspace
+from robustorder_cli.core.reduction.denoising import Denoiser, photon_variances
 
 # A spike stands this many standard deviations out, which Gaussian noise does in 2 values of 10⁹.
 SPIKE_DEVIATIONS = 6
@@ -35,6 +37,13 @@ class SpikeFilter:
 
     subspace: Subspace
     noise: np.ndarray
+    photon: float
+
+    @classmethod
+    def of(cls, denoiser: Denoiser) -> Self:
+        return cls(
+            denoiser.subspace, np.hypot(denoiser.band_noise, denoiser.photon), denoiser.photon
+        )
 
     def repaired(self, strip: np.ndarray) -> tuple[np.ndarray, int]:
         """Return the inner rows of a strip with their spikes rebuilt, and the number of spikes.
@@ -74,6 +83,8 @@ class SpikeFilter:
 
     def _shot_noise(self, fitted: np.ndarray) -> np.ndarray:
         """Return the factor by which noise may grow where a pixel is brighter than the mean."""
+        if self.photon:
+            return np.maximum(1, np.sqrt(photon_variances(fitted, self.photon)) / self.noise)
         mean = self.subspace.rebuilt(self.subspace.mean).real
         is_light = mean > self.noise
         return np.sqrt(np.maximum(1, is_light * fitted.real / np.maximum(mean, self.noise)))
