@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from graphlib import TopologicalSorter
 
+import numpy as np
 import pytest
 
 import robustorder_cli
@@ -63,6 +64,17 @@ def test_there_is_no_import_cycle():
     assert order.index("robustorder_cli.errors") < order.index("robustorder_cli.cli")
 
 
+def test_the_folders_of_core_form_no_circle():
+    """Two folders can need each other even where no two of their modules do."""
+    graph = {}
+    for path in (PACKAGE / "core").rglob("*.py"):
+        part = path.relative_to(PACKAGE / "core").parts[0].removesuffix(".py")
+        names = [name for name in imported(path) if name.startswith("robustorder_cli.core.")]
+        graph.setdefault(part, set()).update({name.split(".")[2] for name in names} - {part})
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("noise") < order.index("adaptive") < order.index("methods")
+
+
 def test_no_folder_is_crowded_and_no_two_classes_share_a_name():
     modules = list(PACKAGE.rglob("*.py"))
     assert max(Counter(path.parent for path in modules).values()) <= 16
@@ -83,11 +95,13 @@ def test_the_library_names_options_only_through_flag():
 
 def test_messages_name_flags_in_the_terminal_and_keywords_in_python(tmp_path):
     path = simulate(bands=40, rows=7, columns=7).save(tmp_path / "a --bin 1.npy")[0]
-    assert "(--bin 1 turns" in run("estimate", path).stderr
-    assert "(bin=1 turns" in robustorder_cli.estimate(path).notes[0]
-    assert "use a smaller --bin" in run("estimate", path, "--bin", 9).stderr
-    with pytest.raises(robustorder_cli.InputError, match=r"a --bin 1\.npy: bin=9 leaves"):
-        robustorder_cli.estimate(path, bin=9)
+    listed = tmp_path / "list.npy"
+    np.save(listed, np.load(path).reshape(49, 40)[:35])
+    assert "use --band-axis" in run("estimate", listed, "-m", "aic", "--band-axis", 1).stderr
+    assert "use `band_axis`" in robustorder_cli.estimate(listed, "aic", band_axis=1).notes[0]
+    assert "use a smaller --bin" in run("estimate", path, "--bin", 19).stderr
+    with pytest.raises(robustorder_cli.InputError, match=r"a --bin 1\.npy: bin=19 leaves"):
+        robustorder_cli.estimate(path, bin=19)
 
 
 def loaded_by(*words):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,9 @@ from robustorder_cli.io.atomic import Outputs
 from robustorder_cli.io.model_file import FittedBands, plan_model, read_model, stage_model
 from robustorder_cli.messages import flag
 from robustorder_cli.options.declaration import whole
+from robustorder_cli.options.keywords import InputKeywords, Keywords
 from robustorder_cli.options.request import PathLike, Request, Source
+from robustorder_cli.options.signature import lists_keywords
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +39,7 @@ class Projection:
     _bands: FittedBands
     _denoiser: Denoiser
     notes: tuple[str, ...]
-    # The files that it came from, which nothing made of it may replace.
+    # The files that it was fitted on or loaded from. No output may replace them.
     _inputs: tuple[Path, ...]
 
     @property
@@ -56,7 +58,7 @@ class Projection:
     def __repr__(self) -> str:
         return f"<Projection of {self._bands.count} bands on {self.order} components>"
 
-    def transform(self, cube: Source, **options: Any) -> np.ndarray:
+    def transform(self, cube: Source, **options: Unpack[InputKeywords]) -> np.ndarray:
         """Return the components, last, of a file, an array or one spectrum; NaN for no data.
 
         The cube must have all the bands of the fitted one, the dropped ones too. The options are
@@ -99,8 +101,9 @@ class Projection:
         return cls(FittedBands(**bands), denoiser, notes, (Path(path).absolute(),))
 
 
+@lists_keywords
 def fit(
-    cube: Source, *, order: int | None = None, method: str = "adaptive", **options: Any
+    cube: Source, *, order: int | None = None, method: str = "adaptive", **options: Unpack[Keywords]
 ) -> Projection:
     """Find a cube's noise-whitened signal components. The arguments are those of `reduce`.
 
@@ -126,6 +129,7 @@ def fit_and_save(cube: str, path: str, overwrite: bool, options: dict[str, Any])
 
 
 def fitted(analysis: Analysis, order: int | None, method: str) -> Projection:
+    """Fit a projection on `order` components, or on as many as `method` counts."""
     samples, counted = analysis.samples, analysis.run("adaptive" if order else method)
     order = order or counted.order
     if not 0 < order <= counted.bands:

@@ -25,7 +25,7 @@ from robustorder_cli.options.request import PathLike, Request, Source
 from robustorder_cli.options.signature import lists_keywords
 from robustorder_cli.report.text import note_texts
 
-# A stored model suits a cube that leaves up to this many times the residual of the fitted one.
+# Warn if a cube's residuals are over this many times those of the model's own cube.
 LARGEST_RESIDUAL = 2
 
 
@@ -39,7 +39,7 @@ class Reduction:
         files: the files written.
         band_numbers: each denoised band's number in the input, from 1; None for components.
         notes: whatever was dropped or guessed.
-        spared: how many pixels denoising left as they were; None for components.
+        spared: how many pixels denoising left unchanged, for a rare feature; None for components.
         spikes: how many spikes denoising repaired; None for components.
     """
 
@@ -140,6 +140,7 @@ def reduce(
 
 
 def _misfit(reading: Reading, model: Projection) -> Iterator[Note]:
+    """Yield a caution if a stored model describes this cube badly."""
     if not reading.valid.any():
         raise InputError(f"no pixel holds data; check any {flag('window')} and {flag('mask')}")
     ratio = np.sqrt(np.median(model._denoiser.powers(reading.sample())))
@@ -154,7 +155,7 @@ def _misfit(reading: Reading, model: Projection) -> Iterator[Note]:
 def _header(reading: Reading, model: Projection, rebuild: bool, residual: bool) -> Header:
     cube, bands, order = reading.reader.cube, reading.calibration.bands, model.order
     dtype = reading.dtype(model._denoiser.subspace.filters)
-    # A spared pixel's residual is 0, which is a common value for no data.
+    # An unchanged pixel has a residual of 0, so 0 cannot mean "no data" there.
     fill = [value for value in cube.fill if value or not residual]
     if not rebuild:
         return reading.header([f"component {n + 1}" for n in range(order)], dtype, order, fill)

@@ -24,7 +24,7 @@ def stored(tmp_path_factory):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"robustorder_model": 3}, "format 3.*upgrade"),
+        ({"robustorder_model": 99}, "format 99.*upgrade"),
         ({"robustorder_model": None}, "not a model"),
         ({"filters": None}, "damaged.*filters is missing"),
         ({"loadings": np.ones((11, 3))}, "damaged.*loadings has the wrong"),

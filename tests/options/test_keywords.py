@@ -8,7 +8,7 @@ import pytest
 import robustorder_cli as package
 from tests.options import write_keywords
 
-READERS = ("estimate", "compare", "inspect", "materials", "plot", "reduce", "order_map")
+READERS = ("estimate", "compare", "inspect", "materials", "plot", "reduce", "fit", "order_map")
 
 
 def test_the_types_follow_the_declarations():

@@ -24,3 +24,17 @@ def test_a_stored_model_opens_and_gives_what_it_gave():
     denoised = reduce(SPECTRUM[None], model=model, denoise=True).cube[0]
     np.testing.assert_allclose(denoised[[0, -1]], [0.26291, 0.57961], atol=1e-4)
     assert np.isnan(model.transform(np.r_[-1, SPECTRUM[1:]])).all()
+
+
+def test_a_model_of_absorbances_takes_transmittances():
+    model = Projection.load(Path(__file__).parent / "model-2.npz")
+    components = model.transform(np.linspace(0.8, 0.3, 12))
+    np.testing.assert_allclose(components, [465.938, -302.772], atol=2e-3)
+
+
+def test_a_model_of_few_photons():
+    model = Projection.load(Path(__file__).parent / "model-3.npz")
+    counts = np.array([3, 1, 2, 0, 4, 2, 1, 3, 0, 2, 5, 3])
+    np.testing.assert_allclose(model.transform(counts), [4.375, -1.033], atol=2e-3)
+    denoised = reduce(counts[None], model=model, denoise=True).cube[0]
+    np.testing.assert_allclose(denoised[[0, -1]], [3.277, 3.658], atol=2e-3)
