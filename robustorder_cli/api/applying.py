@@ -1,4 +1,4 @@
-"""Reading a cube for something that is already fitted, and streaming what it gives."""
+"""Applying a fitted model to a cube: reading it as the fit did, and streaming the result."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -27,14 +27,14 @@ from robustorder_cli.preprocess.windows import Window, WindowReader
 
 # Wavelengths may differ by this share of the step between bands, as when they were rounded.
 WAVELENGTH_SHIFT = 0.1
-# Values this many times the fitted ones, or as much smaller, lack a scale or have one too many.
+# Values this many times larger or smaller than the fitted ones are in other units.
 OTHER_UNITS = 50
-# The options that chose the model's bands. It has fixed them, and all the tuning.
+# A model fixes these options and all the tuning, so they are refused when it is applied.
 BAND_OPTIONS = ("bands", "drop_bands", "bin")
 # A panel of a figure has about this many dots a side.
 LONGEST_SIDE = 320
 
-# From pixels × bands to pixels × any number.
+# A function from pixels × bands to pixels × outputs, such as components or denoised bands.
 Change = Callable[[np.ndarray], np.ndarray]
 
 
@@ -55,7 +55,7 @@ class Reading:
         return self.calibration.scaled(stored)
 
     def sample(self) -> np.ndarray:
-        """Return some pixels from a few places. There must be a valid one."""
+        """Return some pixels from a few places. The area must have a valid pixel."""
         windows = self.reader.windows_with(self.valid)
         parts = map(self.scaled, windows[:: len(windows) // 5 + 1])
         return np.concatenate([part[:: len(part) // 100 + 1] for part in parts])
@@ -69,7 +69,10 @@ class Reading:
     def header(
         self, names: Sequence[str], dtype: np.dtype, order: int, fill: Sequence[float] = ()
     ) -> Header:
-        """Describe an output in the area's place. No data is the first `fill` that fits, or NaN."""
+        """Return the header of an output that covers the area, with a band for each name.
+
+        No data is marked by the first value of `fill` that `dtype` can hold, or else by NaN.
+        """
         declared = [value for value in fill if abs(value) <= float(np.finfo(dtype).max)]
         return Header(
             rows=self.reader.shape[0],
@@ -137,10 +140,10 @@ def fitted_bands(analysis: Analysis) -> FittedBands:
 def applied(
     cube: Source, bands: FittedBands, change: Change, rows: np.ndarray, options: Mapping[str, Any]
 ) -> np.ndarray:
-    """Return change(pixels) in the cube's shape. It gives a value for each of `rows`."""
+    """Return change(pixels) in the cube's shape, with one output for each row of `rows`."""
     request = Request.of(options)
     refuse_fitting_options(request)
-    # A cube has two or three axes, so one spectrum, or a stack of cubes, goes as a list.
+    # One spectrum, or a stack of cubes, is read as a list of spectra and then given its shape back.
     is_spectrum = isinstance(cube, list | tuple) and all(map(np.isscalar, cube))
     axes = 1 if is_spectrum else getattr(cube, "ndim", 2)
     if (axes == 1 or axes > 3) and request.selection.band_axis in (None, -1):
@@ -155,7 +158,7 @@ def applied(
 
 
 def refuse_fitting_options(request: Request, **others: bool) -> None:
-    """`others` tells for each further option whether it was given."""
+    """Refuse the options that a model has fixed. `others` says which further ones were given."""
     record, defaults = request.record(), Request().record()
     given = {
         name: record[name] != defaults[name] for name in (*BAND_OPTIONS, *vars(request.settings))

@@ -25,8 +25,9 @@ CONNECT_SECONDS = 5
 ANSWER_SECONDS = 30
 # Time for a Dask worker to start, or for its nanny to replace it.
 WORKER_SECONDS = 20
-CENSUS_SECONDS = 1.0
-# Fetched with the standard library alone, so that a machine without this package can answer.
+# The cluster's threads are counted this often.
+RECOUNT_SECONDS = 1.0
+# Looked up with `pkgutil.resolve_name`, which runs even where this package is not installed.
 VERSION_NAME = "robustorder_cli:__version__"
 INSTALL = f"install robustorder {__version__} on the scheduler and on every worker"
 
@@ -75,12 +76,12 @@ class ClusterPool:
         self._address, self._killed = address, distributed.KilledWorker
         self._executor = self._client.get_executor(pure=False)
         self._threads = 0
-        self._counted = self._staffed = time.monotonic()
+        self._counted = self._had_workers = time.monotonic()
 
     def check(self, cube: str) -> None:
         """Make sure that there are workers, which run this release and can see `cube`."""
         while not self._count():
-            time.sleep(CENSUS_SECONDS)
+            time.sleep(RECOUNT_SECONDS)
         # Dask unpickles each task on the scheduler too.
         versions = self._ask_workers(resolve_name, VERSION_NAME)
         with self._connected():
@@ -101,7 +102,7 @@ class ClusterPool:
                 )
 
     def size(self) -> int:
-        if time.monotonic() - self._counted >= CENSUS_SECONDS:
+        if time.monotonic() - self._counted >= RECOUNT_SECONDS:
             self._count()
         return max(1, self._threads)
 
@@ -138,8 +139,8 @@ class ClusterPool:
             threads = self._client.nthreads(callback_timeout=ANSWER_SECONDS)
         self._threads, self._counted = sum(threads.values()), time.monotonic()
         if self._threads:
-            self._staffed = self._counted
-        elif self._counted - self._staffed >= WORKER_SECONDS:
+            self._had_workers = self._counted
+        elif self._counted - self._had_workers >= WORKER_SECONDS:
             raise RobustOrderError(
                 f"the Dask scheduler at {self._address} has had no workers for {WORKER_SECONDS} s; "
                 f"start some with `dask worker {self._address}`, then go on with --resume"

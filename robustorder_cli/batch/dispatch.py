@@ -1,4 +1,4 @@
-"""Keeping a pool of workers fed, and deciding what the death of one means."""
+"""Handing cubes to a pool of workers, and trying again those whose worker died."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ from robustorder_cli.batch.processes import LocalPool, WorkerDiedError
 from robustorder_cli.batch.worker import Task
 from robustorder_cli.report.json_entries import Entry, error_entry
 
-# One at work and one waiting, so that no worker waits for a row to be written.
+# Each worker has one task running and one queued, so that no worker waits for a row to be written.
 TASKS_PER_WORKER = 2
 TICK_SECONDS = 0.5
 Pool = LocalPool | ClusterPool
@@ -21,12 +21,12 @@ def dispatch(pool: Pool, tasks: Iterable[Task]) -> Iterator[Entry | None]:
     A cube whose worker died is tried again at the end, alone, since the cause may have been a
     stray kill or the memory that another cube took.
     """
-    waiting, suspects = deque(tasks), deque[Task]()
+    waiting, retries = deque(tasks), deque[Task]()
     running: dict[Future[Entry], Task] = {}
     alone = False
-    while waiting or running or suspects:
+    while waiting or running or retries:
         if not (waiting or running):
-            waiting, suspects, alone = suspects, deque(), True
+            waiting, retries, alone = retries, deque(), True
         room = pool.size() * TASKS_PER_WORKER
         while waiting and len(running) < (1 if alone else room):
             task = waiting.popleft()
@@ -46,4 +46,4 @@ def dispatch(pool: Pool, tasks: Iterable[Task]) -> Iterator[Entry | None]:
                         "or need more memory than there is: try --bin or --window",
                     )
                 else:
-                    suspects.append(task)
+                    retries.append(task)

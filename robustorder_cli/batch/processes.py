@@ -26,7 +26,7 @@ THREAD_VARIABLES = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-# A worker that dies before it has a cube is no cube's fault; this many in a row end the run.
+# The run ends if this many workers in a row die before they are given a cube.
 START_ATTEMPTS = 3
 # How long a worker that has closed its pipe gets to report how it ended.
 EXIT_SECONDS = 5
@@ -50,16 +50,16 @@ class _Process:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._orders = cast("IO[bytes]", self.child.stdin)
+        self._tasks = cast("IO[bytes]", self.child.stdin)
         self._answers = cast("IO[bytes]", self.child.stdout)
 
     def is_ready(self) -> bool:
-        """Wait for the worker's greeting, past anything that Python printed as it started."""
+        """Wait for the worker's READY line, skipping anything that Python printed as it started."""
         return any(line.endswith(worker.READY) for line in self._answers)
 
     def run(self, task: Task) -> Entry:
-        self._orders.write(pickle.dumps(task))
-        self._orders.flush()
+        self._tasks.write(pickle.dumps(task))
+        self._tasks.flush()
         entry: Entry = pickle.load(self._answers)
         return entry
 
@@ -69,7 +69,7 @@ class _Process:
             self.child.wait(patience)
         self.child.kill()
         status = self.child.wait()
-        for pipe in (self._orders, self._answers):
+        for pipe in (self._tasks, self._answers):
             with suppress(OSError):
                 pipe.close()
         with suppress(ValueError):

@@ -54,7 +54,7 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
     ['--method fp there, fp,aic here', '--center on there, not given here']
     """
     found = []
-    # An option that the file's release did not have was at its default.
+    # An option that a record lacks, as in a file of an earlier release, counts as its default.
     defaults = record_of(Request(), ())
     for name in {**stored, **wanted}:
         there, here = stored.get(name, defaults.get(name)), wanted.get(name, defaults.get(name))

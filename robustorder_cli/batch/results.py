@@ -19,7 +19,7 @@ from robustorder_cli.report import json_entries
 from robustorder_cli.report.json_entries import Entry
 from robustorder_cli.version import __version__
 
-# A row survives a kill at once. To survive a power cut it needs a sync, too slow for every row.
+# A written row survives a kill, but a power cut only after a sync. One for every row is too slow.
 SYNC_SECONDS = 1.0
 START_AFRESH = "choose another --out, or use --overwrite to replace it"
 GO_ON = "check the free space and the permissions, then go on with --resume"
@@ -47,7 +47,7 @@ class ResultsFile:
             )
 
     def read(self, *, adopt_methods: bool = False) -> None:
-        """Learn the whole rows that are there, and refuse a file that this run may not extend.
+        """Read the complete rows, and refuse a file that this run may not extend.
 
         With `adopt_methods`, a file of an earlier release keeps its own methods.
         """
@@ -70,7 +70,8 @@ class ResultsFile:
     def _read_line(self, line: bytes, adopt_methods: bool) -> None:
         first, opening = not self._end, self._form.opening
         if not line.endswith(b"\n"):
-            # A torn line is dropped even if it parses. A first line must show that it is ours.
+            # An unfinished line is dropped, even if it parses. If it is the only one, it must
+            # start as our files do, so that no other file is emptied.
             if first and not (opening.startswith(line) or line.startswith(opening)):
                 raise ValueError("not the start of a results file")
             return
@@ -106,8 +107,11 @@ class ResultsFile:
     def append(self, entry: Entry) -> None:
         line, start = self._form.line(entry), self._end
         self._write(line)
-        failed, doubted = bool(json_entries.problems(entry)), bool(json_entries.unreliable(entry))
-        self.rows.append(Row(entry["path"], failed, doubted, __version__, start, len(line)))
+        failed, unreliable = (
+            bool(json_entries.problems(entry)),
+            bool(json_entries.unreliable(entry)),
+        )
+        self.rows.append(Row(entry["path"], failed, unreliable, __version__, start, len(line)))
 
     def _write(self, line: bytes) -> None:
         with write_errors(self.path, GO_ON):
@@ -149,7 +153,7 @@ class ResultsFile:
     def close(self) -> None:
         """Release the file. One that this run made, and gave no row, is removed."""
         if sys.platform == "win32":
-            self._file.close()  # Nor remove one.
+            self._file.close()  # Windows cannot remove an open file.
         with closing(self._file), suppress(OSError):
             if self._is_new and not self.rows:
                 self.path.unlink()

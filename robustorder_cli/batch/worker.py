@@ -12,7 +12,7 @@ from robustorder_cli.core.methods.registry import MethodChoice
 from robustorder_cli.options.request import Request
 
 READY = b"robustorder worker ready\n"
-# On a cluster, nobody is left to dismiss the workers of a run that was killed.
+# An idle worker ends itself after this long, as a killed run cannot end its workers on a cluster.
 IDLE_SECONDS = 120
 
 
@@ -25,12 +25,12 @@ class Task:
 
 
 def serve() -> None:
-    # Move both pipes out of reach of any library that prints or reads.
-    orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Keep private copies of stdin and stdout, so that no library's output can mix with the results.
+    incoming, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(orders, tasks), daemon=True).start()
+    threading.Thread(target=_listen, args=(incoming, tasks), daemon=True).start()
 
     from robustorder_cli.api.estimate import estimate_entry
 
@@ -49,10 +49,10 @@ def serve() -> None:
         answer = pickle.dumps(entry)
 
 
-def _listen(orders: BinaryIO, tasks: queue.SimpleQueue[Task]) -> None:
+def _listen(incoming: BinaryIO, tasks: queue.SimpleQueue[Task]) -> None:
     """Pass tasks on. The pipe closes however the parent ends, so no worker outlives it."""
     try:
         while True:
-            tasks.put(pickle.load(orders))
+            tasks.put(pickle.load(incoming))
     finally:
         os._exit(0)

@@ -24,11 +24,11 @@ from robustorder_cli.messages import Kind, Note, flag
 
 # NumPy refuses a header of more than 10,000 bytes.
 HEADER_BYTES = 10_240
-# This much of each end of the file ties a sidecar to it.
+# A checksum of this many bytes from the start, middle and end shows that a sidecar is still valid.
 FINGERPRINT_BYTES = 65_536
 # A zip entry starts with 26 fixed bytes and the lengths of two fields that precede its data.
 ZIP_ENTRY = struct.Struct("<26xHH")
-# An uncompressed entry above this size is read on demand, at the price of its checksum.
+# An uncompressed entry above this size is read in parts, so its checksum is not verified.
 CHECKED_ENTRY_BYTES = 64 * MIB
 
 

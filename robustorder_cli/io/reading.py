@@ -23,7 +23,7 @@ from robustorder_cli.io.signatures import PICTURES, read_head
 from robustorder_cli.io.variables.non_spectral import check_spectral
 from robustorder_cli.messages import Kind, flag
 
-# What these raise is about the file. Any other exception is a fault of this program.
+# An exception from these modules means a damaged file. Any other is a fault of this program.
 PARSERS = (
     "h5py",
     "rasterio",
@@ -93,7 +93,7 @@ def open_file(name: PathLike, options: ReadOptions) -> Cube:
             if not options.mask and not cube.is_ours:
                 check_spectral(cube, has_axis=options.spectral)
                 cube = with_enmap_metadata(cube, path)
-            # The end of a file is what most often is missing, so find that out now.
+            # Read the last pixel, so that a file that was cut short is refused before any work.
             cube.read(slice(cube.rows - 1, cube.rows), slice(cube.columns - 1, cube.columns))
 
         def read(rows: slice, columns: slice) -> np.ndarray:
@@ -150,7 +150,7 @@ def _reported(label: str) -> Iterator[None]:
 
 
 def _is_about_the_file(error: Exception) -> bool:
-    """Tell whether the system raised it, or a parser that our code had called last."""
+    """Tell whether the error came from the operating system, or from within one of PARSERS."""
     modules = [
         frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)
     ]

@@ -22,7 +22,7 @@ Progress = Callable[[str, int, int], None]
 FINISHED = "finished"
 # After these steps nothing is left to do.
 LAST_STEPS = ("tiles", "projecting", FINISHED)
-# How many passes a fit takes is not known beforehand, so each takes this share of what is left.
+# The number of passes is not known beforehand, so each counts as this share of the remaining work.
 PASS_SHARE = 0.15
 
 

@@ -14,14 +14,16 @@ from robustorder_cli.preprocess.windows import subset, working_type
 
 # Gains beyond this could take single-precision values out of their range.
 LARGEST_SINGLE_GAIN = 1e15
-# A step this many times the usual one nearby is a gap; two missing bands make none.
+# A step between bands is a gap if it is GAP times the usual one among the nearby steps.
+# So two missing bands are no gap, and three are.
 GAP, NEARBY_STEPS = 3.5, 9
 
 
 def _bin_starts(cube: Cube, bands: np.ndarray, factor: int) -> np.ndarray:
     """Return where each bin starts in `bands`. No bin spans a gap, and all are full.
 
-    A short bin would be noisier than the rest, which the methods that assume even noise count.
+    A bin of fewer bands would be noisier, and methods that assume equal noise in all bands would
+    count it as a source.
     """
     plain = np.arange(0, len(bands) - factor + 1, factor)
     if factor == 1 or len(bands) < NEARBY_STEPS:
@@ -32,7 +34,7 @@ def _bin_starts(cube: Cube, bands: np.ndarray, factor: int) -> np.ndarray:
     gaps = np.flatnonzero(steps > GAP * np.quantile(nearby, 0.75, axis=1, method="lower")) + 1
     runs = pairwise([0, *gaps, len(bands)])
     starts = np.concatenate([np.arange(first, end - factor + 1, factor) for first, end in runs])
-    # If the runs are too short for such bins, there is no other way.
+    # If keeping to the gaps would lose most of the bins, let the bins span them.
     return starts if len(starts) >= max(FEWEST_BANDS, len(plain) / 2) else plain
 
 

@@ -1,4 +1,4 @@
-"""The user's selection, held against one cube: which bands, which window, which pixels."""
+"""The bands, the window and the mask that the user chose, applied to one cube."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from robustorder_cli.options.selection import (
     parse_window,
 )
 
-# Wavelengths stored in single precision or in micrometres miss a round bound by this share.
+# Wavelengths in single precision or in micrometres can differ from a round bound by this share.
 WAVELENGTH_SLACK = 1e-6
 
 

@@ -11,7 +11,7 @@ Window = tuple[slice, slice]
 WINDOW_BYTES = 6 * MIB
 # A file's own chunks are respected up to this size.
 LARGEST_WINDOW_BYTES = 48 * MIB
-# A strip is also held in double precision, and waits in line for the writer.
+# Strips are smaller, as each is also held in double precision, and several wait for the writer.
 LARGEST_STRIP_BYTES = 16 * MIB
 # Samples up to this size are read once and kept.
 CACHE_BYTES = 128 * MIB
@@ -33,7 +33,7 @@ def subset(pixels: np.ndarray, keep: np.ndarray, axis: int) -> np.ndarray:
 
 
 class WindowReader:
-    """One area of a cube. Pixels run along the rows of each window."""
+    """Reads one area of a cube, a window at a time, as pixels in row-major order × bands."""
 
     def __init__(self, cube: Cube, area: Window) -> None:
         self.cube, self.area = cube, area

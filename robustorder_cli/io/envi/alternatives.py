@@ -13,7 +13,7 @@ import numpy as np
 
 from robustorder_cli.io.cube import Cube
 from robustorder_cli.io.envi.header import INTERLEAVES
-from robustorder_cli.io.variables.layout import (
+from robustorder_cli.io.variables.cues import (
     CLEAR,
     FEWEST_SLICES,
     TIE,

@@ -89,7 +89,7 @@ def _without_errors(cube: Cube, variable: Variable, tree: Tree) -> Cube:
         return cube
     read = arrange(matrix, cube.band_axis, "").read
     flagged = read(slice(cube.rows // 2, cube.rows // 2 + 1), slice(0, cube.columns))[0] != 0
-    # Bands that are flagged throughout are dropped, and cost no pixels.
+    # Bands that are flagged nearly everywhere will be dropped, so they spoil no pixels.
     if flagged[:, flagged.mean(axis=0) <= 0.9].any(axis=1).mean() > 0.5:
         return cube.noted(Kind.IGNORED, f"ignored {matrix.leaf.upper()}, which flags most pixels")
     return blanked(cube, lambda rows, columns: read(rows, columns) != 0)
@@ -125,7 +125,7 @@ def _sum_of_parts(whole: Variable, fraction: Variable, window: Slices) -> np.nda
 
 class Product(NamedTuple):
     name: str
-    # A group named `part` lists the cubes to join, in order of wavelength.
+    # A pattern for the cube's path. Its group `part` lists cubes to join, in order of wavelength.
     cube: str
     band_axis: int
     finish: Callable[[Cube, Variable, Tree], Cube] = lambda cube, variable, tree: cube

@@ -89,7 +89,7 @@ class Tree:
                 self._walk(item, inner, depth + 1)
 
     def resolve(self, path: str) -> str:
-        """Follow a path's links by their text, as the library would follow them out of the file."""
+        """Follow a path's soft links ourselves, as h5py would also follow links to other files."""
         for _ in range(MAX_NESTING):
             parts = posixpath.normpath(f"/{path}").strip("/").split("/")
             heads = ("/".join(parts[: count + 1]) for count in range(len(parts)))

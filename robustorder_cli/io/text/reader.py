@@ -19,6 +19,7 @@ from robustorder_cli.io.variables.conventions import are_wavelengths
 from robustorder_cli.io.variables.positions import placed_on_grid
 from robustorder_cli.io.variables.variable import Variable, arrange
 from robustorder_cli.io.wavelengths import with_spectral_axis, with_wavelengths
+from robustorder_cli.messages import Kind, flag
 
 
 class NamedSpectra(NamedTuple):
@@ -44,6 +45,8 @@ def open_text(path: Path, options: ReadOptions, stack: ExitStack) -> Cube:
     if spectra.axis is None and not options.spectral and holds_labels(matrix, path.stem):
         raise labels_error(matrix)
     cube = placed_on_grid(_listed(spectra, table), spectra.positions)
+    if spectra.band_axis is None and options.band_axis is not None:
+        cube = cube.noted(Kind.IGNORED, f"{flag('band_axis')} has no effect on {spectra.layout}")
     return replace(cube, variable=options.variable if spectra.band_axis is None else None)
 
 

@@ -18,7 +18,7 @@ from robustorder_cli.io.variables.conventions import (
 from robustorder_cli.io.variables.variable import Variable
 
 _NUMBERED = re.compile(r"(.*?\D)(\d{1,9}(?:\.\d{1,9})?)(?:_?nm)?")
-# Fewer numbered images are layers of other kinds, and too few for an estimate anyway.
+# Fewer numbered images are more often layers of other kinds, such as masks or levels.
 FEWEST_LAYERS = 8
 
 
@@ -38,7 +38,7 @@ def band_stacks(variables: Sequence[Variable]) -> list[Variable]:
 
 
 def _is_band(item: Variable) -> bool:
-    """Numbered matrices of spectra are not bands, so the axes or the name must say image."""
+    """Tell an image of one band from a numbered matrix of spectra, by its axes or its name."""
     if any(item.dimensions):
         return not any(map(names_bands, item.dimensions))
     return item.leaf.startswith("band")

@@ -13,11 +13,12 @@ from robustorder_cli.messages import flag
 # Arrays that accompany a cube and share its shape.
 _SECONDARY = re.compile(r"uncert|error|quality|flag|mask|varian|(^|_)(unc|err|std|sigma|qa)(_|$)")
 _LABELS = re.compile(r"label|class|truth|mask|(^|[_.])gt(_|\d|$)")
-# These are no cube even on their own. `obs` is EMIT's viewing geometry.
-_COMPANION = re.compile(r"(.*_)?(uncertainty|unc|mask|flags|qa|quality|rgba?)|obs")
-# More values than this are measurements.
+# Arrays with these names are no cube, even if the file holds nothing else.
+# `obs` is EMIT's viewing geometry.
+_ANCILLARY = re.compile(r"(.*_)?(uncertainty|unc|mask|flags|qa|quality|rgba?)|obs")
+# An image with more distinct values than this holds measurements, not labels.
 MANY_LABELS = 256
-# In patches, neighbours agree beyond chance by more than this (Cohen's κ).
+# Values lie in patches if the agreement of neighbours (Cohen's κ) exceeds this.
 PATCHY = 0.5
 # A matrix of spectra is far longer than wide, and an image is not.
 ELONGATED = 4
@@ -58,9 +59,9 @@ def choose(variables: Sequence[Variable], options: ReadOptions) -> Variable:
             f"several variables could be the cube: {listed(tied)}; "
             f"choose one with {flag('variable')}"
         )
-    if tied[0].rank >= 3 and _COMPANION.fullmatch(tied[0].leaf):
+    if tied[0].rank >= 3 and _ANCILLARY.fullmatch(tied[0].leaf):
         raise NotACubeError(
-            f"{tied[0].name} accompanies a cube, and is none; give the file with the image, "
+            f"{tied[0].name} accompanies a cube and holds no spectra; give the file with them, "
             f"or {flag('variable', tied[0].name)} to count it all the same"
         )
     return tied[0]
@@ -73,7 +74,7 @@ def _is_picture(variable: Variable) -> bool:
 
 
 def _lists_spectra(matrix: Variable, cube: Variable) -> bool:
-    """Tell a matrix of spectra, beside which the cube holds abundances, from a larger image."""
+    """Tell whether a large matrix holds the spectra, and the smaller cube only abundances."""
     short, long = sorted(matrix.shape)[-2:]
     same_pixels = any(cube.size // size in (short, long) for size in cube.shape)
     return (same_pixels or long > ELONGATED * short) and not holds_labels(matrix)
@@ -132,7 +133,7 @@ def holds_labels(variable: Variable, file_name: str = "") -> bool:
         return named  # A blank stretch of a large matrix says nothing.
     if len(shares) > MANY_LABELS:
         return False
-    # Where photons are rare they come singly, while the classes of scattered pixels do not.
+    # Both sparse labels and sparse counts are mostly zero, but most other counts are 1.
     scattered = np.mean(values == 0) > 0.9 and np.mean(values == 1) < np.mean(values > 2)
     return bool(named or len(shares) <= 2 or lie_in_patches(values) or scattered)
 

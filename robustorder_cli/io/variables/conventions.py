@@ -19,13 +19,13 @@ _WAVELENGTH = re.compile(
     r"(band_?)?(cent(er|re|ral)_?)?(wave_?(length|number)s?|wvls?|wls?|wav|waves?|lambdas?)"
     r"(_3d|_?nm|_?um)?|band_?cent(er|re)s?|dimensionscalec|raman_?shifts?"
 )
-# Along any other spectral axis, such as energy, values without a unit are no nanometres.
+# Only axes with these names are taken to be in nanometres if they state no unit.
 _IN_NANOMETRES = re.compile(r"band|wave|spectral|channel|lambda")
 _WIDTH = re.compile(r"(band_?)?fwhms?(_?nm|_?um)?|band_?widths?")
 _GOOD_BANDS = ("good_wavelengths", "good_bands", "bbl")
 FILLS = ("_fillvalue", "missing_value", "data_ignore_value", "nodata", "fill_value")
 RANGES = ("valid_range", "valid_min", "valid_max")
-# A list of bands starts below this, and a list of nanometres above.
+# Band numbers start below this, and wavelengths in nanometres above it.
 SHORTEST_WAVELENGTH = 250
 _SPECTRAL = re.compile(
     r"band|wave|spectral|channel|lambda|energy|raman|freq|^(wv?l|c|e|ev|m.?z|mass|shift)$"
@@ -41,7 +41,7 @@ _SIZES = (
 )
 # How many lines of the image decide in which order a matrix lists its pixels.
 ORDER_LINES = 8
-# One order is believed over the custom if it makes neighbours this much more alike.
+# The unusual order is taken if it shrinks the differences between neighbours to this share.
 ORDER_EVIDENCE = 0.9
 
 
@@ -96,7 +96,7 @@ def are_wavelengths(labels: np.ndarray) -> bool:
 
 
 def with_declared_sign(variable: Variable) -> Variable:
-    """Apply `_Unsigned`, which stands in for the types that classic NetCDF lacks."""
+    """Apply `_Unsigned`, with which classic NetCDF marks the unsigned types that it lacks."""
     attributes, signed = variable.attributes, variable.dtype
     if signed.kind != "i" or text(attributes.get("_unsigned")).lower() != "true":
         return variable

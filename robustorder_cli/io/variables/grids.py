@@ -14,7 +14,7 @@ _WKT = ("crs_wkt", "spatial_ref", "esri_pe_string")
 
 
 def grid_mapping(name: str, attributes: Mapping[str, Any]) -> Variable | None:
-    """Return a variable of text as a number if it is only there to carry a coordinate system."""
+    """Return a placeholder for a text variable whose attributes give a coordinate system."""
     if not any(key in attributes for key in (*_WKT, "grid_mapping_name")):
         return None
     return Variable.of(name, np.zeros((), "u1"), attributes=attributes)

@@ -21,16 +21,17 @@ LINES = 128
 # An axis in no order gives 0. Pixels along the rows of an image reach 2.5, and only finely
 # sampled spectra give more than SPECTRUM_LIKE. Spectra of 30 bands or more rarely fall below ROUGH.
 ROUGH, SPECTRUM_LIKE = 1.5, 3.0
-# A smaller lead of one axis over the other can be chance. Twice this overrules the convention.
+# A smaller difference in smoothness can be chance. Twice this overrules the convention.
 LEAD = 0.5
 # Fewer bands than this can be rough, and so look like a list of spectra in no order.
 FEW_BANDS = 30
-# A shorter axis would be too few spectra to count, and a longer one is nearly always the pixels.
+# An axis shorter than the first cannot be the spectra, and one longer than the second nearly
+# always is.
 FEWEST_SPECTRA, MOST_USUAL_BANDS = 5, 4096
 # One axis this many times the other is taken for the pixels, if the values say nothing.
 ELONGATED = 10
-# From one row of a real image to the next, slopes mostly correlate by more than this. Within
-# real spectra, they did so at no distance.
+# In a real image that is listed row by row, the slopes mostly correlate by more than this at a
+# lag of its width. In real spectra they did so at no lag.
 RECURRENCE, NARROWEST_IMAGE = 0.5, 8
 
 
@@ -131,7 +132,10 @@ def oriented_matrix(variable: Variable, format: str) -> Cube:
 
 
 def _tall(short: Axis, long: Axis) -> tuple[bool, bool]:
-    """Return whether the long axis is the bands, and whether that is settled, for more rows."""
+    """For more rows than columns, return whether the rows are the bands, and whether that is sure.
+
+    A spectrum in each row is by far the commonest, so only clear evidence overturns it.
+    """
     if long.lists_an_image:
         return False, True
     if short.length < FEWEST_SPECTRA or long.length > MOST_USUAL_BANDS:
@@ -145,10 +149,14 @@ def _tall(short: Axis, long: Axis) -> tuple[bool, bool]:
 
 
 def _wide(short: Axis, long: Axis) -> tuple[bool, bool]:
-    """The same for more columns: a few spectra in rows, or the bands × pixels of unmixing."""
+    """For more columns than rows, return whether those are the bands, and whether that is sure.
+
+    Both are common: a few spectra in rows, and the bands × pixels of the unmixing benchmarks.
+    """
     lead = long.smoothness - short.smoothness
     if lead > 2 * LEAD and long.smoothness > SPECTRUM_LIKE:
-        # Interference fringes recur too, and a slow reaction is as smooth as its spectra.
+        # Not sure if the pattern recurs, as both fringes and image rows do, or if the other axis
+        # is as smooth as a spectrum too, as in a slow reaction.
         return True, not long.lists_an_image and short.smoothness < SPECTRUM_LIKE
     if long.lists_an_image or long.length > MOST_USUAL_BANDS or lead < -2 * LEAD:
         return False, True

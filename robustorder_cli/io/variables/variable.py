@@ -13,7 +13,7 @@ from robustorder_cli.io.limits import MIB, check_shape
 from robustorder_cli.io.raw import STEP_BYTES, RawArray, Slices
 from robustorder_cli.messages import Kind, flag
 
-# A file's own blocks are split beyond this size: decoding them twice is better than swapping.
+# A larger block of a file is read in parts. It is then decoded more than once, but fits in memory.
 MAX_CHUNK_BYTES = 64 * MIB
 
 

@@ -10,7 +10,7 @@ from robustorder_cli import estimate, simulate
 from robustorder_cli.errors import InputError
 from robustorder_cli.io.foreign.arrays import array_cube
 from robustorder_cli.io.reading import open_cube
-from robustorder_cli.io.variables import layout
+from robustorder_cli.io.variables import cues
 from tests.io.helpers import (
     AXES,
     SCENE,
@@ -47,7 +47,7 @@ def test_the_values_show_the_band_axis_of_a_bare_array(tmp_path, axis, fill):
 
 @pytest.mark.parametrize("storage", ["C", "F", "chunked"])
 def test_a_large_array_is_judged_from_a_part(tmp_path, monkeypatch, storage):
-    monkeypatch.setattr(layout, "READ_VALUES", 60_000)
+    monkeypatch.setattr(cues, "READ_VALUES", 60_000)
     values, sizes = np.moveaxis(scene(90, 80, 50), 2, 0), []
 
     class Counted:
