@@ -78,7 +78,8 @@ class PlainHelp(TyperCommand):
                 is_argument = parameter.param_type_name == "argument"
                 heading = getattr(parameter, "rich_help_panel", None) or "Options"
                 rows = sections["Arguments" if is_argument else heading]
-                rows.append((re.sub(" <.*", "", record[0]), record[1]))
+                # Older typers escape the brackets for rich, even in plain help.
+                rows.append((re.sub(" <.*", "", record[0]), record[1].replace("\\[", "[")))
         for heading, rows in sections.items():
             if rows:
                 with formatter.section(heading):
