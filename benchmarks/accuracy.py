@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -14,10 +15,12 @@ from scipy.signal import savgol_filter
 
 from benchmarks.common import INDIAN_PINES, load, machine, print_table
 from benchmarks.families import FAMILIES, draw_cube
+from benchmarks.regimes import REGIMES, draw_data, draw_noise
 from benchmarks.scenes import KINDS, draw_scene, worst_angle
-from robustorder_cli import compare, estimate, materials, simulate
+from robustorder_cli import MethodError, compare, estimate, materials, simulate
 
 METHODS = ("adaptive", "spatial", "fp", "scm", "aic", "mdl", "hysime", "hfc", "nwhfc")
+REGIME_METHODS = ("adaptive", "mdl", "aic", "fp", "hysime")
 # The counts that the scenes are published with.
 REFERENCES = {
     "Indian_pines_corrected": "16 classes",
@@ -60,6 +63,34 @@ def simulated(cubes: int, seed: int, library: np.ndarray | None) -> Iterator[lis
         shares.append(100 * exact / cubes)
         yield [family, *(f"{share:.0f}" for share in shares[-1])]
     yield ["**all**", *(f"**{share:.0f}**" for share in np.mean(shares, axis=0))]
+
+
+def regimes(cubes: int, seed: int) -> Iterator[list[str]]:
+    """A method that cannot run counts as wrong."""
+    shares = []
+    for number, regime in enumerate(REGIMES):
+        scores = np.zeros(len(REGIME_METHODS) + 2)
+        for index in range(cubes):
+            data, sources = draw_data(regime, np.random.default_rng([seed, number, index]))
+            for column, method in enumerate(REGIME_METHODS):
+                with suppress(MethodError):
+                    found = estimate(data, method)
+                    scores[column] += found.order == sources
+                    if method == "adaptive":
+                        scores[-2] += found.reliable and abs(found.order - sources) > 1
+                        scores[-1] += not found.reliable and found.order == sources
+        shares.append(100 * scores / cubes)
+        yield [regime, *(f"{share:.0f}" for share in shares[-1])]
+    yield ["**all**", *(f"**{share:.0f}**" for share in np.mean(shares, axis=0))]
+
+
+def false_alarms_by_model(cubes: int, seed: int) -> Iterator[list[object]]:
+    for number, model in enumerate(("white", "correlated", "counts")):
+        alarms = np.zeros(2, int)
+        for index in range(cubes):
+            noise, expected = draw_noise(model, np.random.default_rng([seed, number, index]))
+            alarms += [estimate(noise, noise=each).order > expected for each in ("auto", model)]
+        yield [model, cubes, *alarms]
 
 
 def mixed(cubes: int, seed: int, library: np.ndarray | None) -> Iterator[list[str]]:
@@ -137,7 +168,7 @@ def processed(paths: list[Path], seed: int) -> Iterator[list[object]]:
 
 
 def main() -> None:
-    parts = ("families", "noise", "materials", "scenes")
+    parts = ("families", "regimes", "noise", "materials", "scenes")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--cubes", type=int, default=20, help="in each family")
@@ -152,7 +183,14 @@ def main() -> None:
     if "families" in wanted:
         rows = simulated(options.cubes, options.seed, library)
         print_table(f"Exact counts in %, {options.cubes} cubes a family", ["", *METHODS], rows)
+    if "regimes" in wanted:
+        header = ["", *REGIME_METHODS, "off by 2, yet reliable", "exact, yet unreliable"]
+        rows = regimes(options.cubes, options.seed)
+        print_table(f"Few sensors, spectra or photons: % of {options.cubes} sets", header, rows)
     if "noise" in wanted:
+        header = ["noise", "sets", "false alarms, auto", "with its own --noise"]
+        rows = false_alarms_by_model(options.noise_cubes, options.seed)
+        print_table("Pure noise of 3 to 100 bands and 5 to 2,000 spectra", header, rows)
         rows = false_alarms(options.noise_cubes, options.seed)
         print_table("Pure noise", ["texture", "cubes", "with a false source"], rows)
     if "materials" in wanted:

@@ -27,6 +27,8 @@ def simulate(
     Examples:
       robustorder simulate five.hdr --sources 5 --band-noise --spikes 0.01
       robustorder simulate delivered.tif --stripes 1 --smoothing 7 --regrid 1.2
+      robustorder simulate array.npy --model array --bands 8 --sources 3
+      robustorder simulate xrays.h5 --model lines --photons 30
       robustorder simulate paper.h5 --model paper --complex --texture t2 --snr 10
     """
     scenario = Scenario(**options)

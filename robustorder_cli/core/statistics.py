@@ -39,7 +39,7 @@ class Statistics:
     originals: np.ndarray | None = None
     # True for photon counts of which many are zero.
     is_sparse: bool = False
-    _scatters: dict[float, Scatter] = field(default_factory=dict)
+    _scatters: dict[float, Scatter] = field(default_factory=dict, init=False)
 
     @property
     def bands(self) -> int:
@@ -99,7 +99,7 @@ class Statistics:
         """Return the statistics of the same pixels about zero, whatever the settings say."""
         if not self.settings.center:
             return self
-        return replace(self, settings=replace(self.settings, center=False), _scatters={})
+        return replace(self, settings=replace(self.settings, center=False))
 
     def require_pixels(self, alpha: float = 0.0) -> None:
         """Raise MethodError unless c(1+α) < 1, as an invertible scatter matrix needs."""

@@ -6,7 +6,7 @@ from robustorder_cli.errors import OptionError
 from robustorder_cli.messages import flag
 from robustorder_cli.options.declaration import OptionGroup, between, one_of, option, switch, whole
 
-DEFAULT_SNR = {"mixture": 30.0, "paper": 15.0}
+DEFAULT_SNR = {"mixture": 30.0, "paper": 15.0, "lines": 30.0, "array": 5.0}
 # The noise covariance is a dense m × m matrix, and one row of the image is made at a time.
 MOST_BANDS = 4000
 MOST_ROW_VALUES = 10**8
@@ -18,6 +18,8 @@ class Scenario(OptionGroup):
         "mixture",
         "NAME",
         "mixture: smooth spectra, with shares that sum to one. "
+        "lines: the same, with spectra of narrow emission lines. "
+        "array: emitters seen by a line of sensors, one to a band, in complex snapshots. "
         "paper: random unit vectors, with Gaussian amplitudes.",
         one_of(*DEFAULT_SNR),
     )
@@ -28,7 +30,8 @@ class Scenario(OptionGroup):
     snr: float | None = option(
         None,
         "DB",
-        "Of the whole mixture (default 30), or of each of the paper's sources (15).",
+        "Of the whole mixture (default 30), of each emitter at a sensor (5), "
+        "or of each of the paper's sources (15).",
         between(-100, 200),
     )
     correlation: float = option(
@@ -56,11 +59,26 @@ class Scenario(OptionGroup):
     )
     bilinear: bool = switch("Regrid by interpolating, not by copying.")
     seed: int = option(0, "N", "The same seed gives the same cube.", whole(0))
+    photons: float | None = option(
+        None,
+        "N",
+        "Count so many photons in a pixel on average, with Poisson noise in place of the other.",
+        between(1e-3, 1e12),
+    )
+
+    @property
+    def is_mixture(self) -> bool:
+        """True if the amounts are shares that sum to one; else they are Gaussian amplitudes."""
+        return self.model in ("mixture", "lines")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.snr is None:
             object.__setattr__(self, "snr", DEFAULT_SNR[self.model])
+        if self.model == "array":
+            object.__setattr__(self, "complex", True)
+        if self.photons and (self.complex or not self.is_mixture or not self.sources):
+            raise OptionError(f"{flag('photons')} needs real sources of the model mixture or lines")
         if self.bands > MOST_BANDS or self.bands * self.columns > MOST_ROW_VALUES:
             raise OptionError(
                 f"use at most {MOST_BANDS:,} bands, and {MOST_ROW_VALUES:,} values in a row"

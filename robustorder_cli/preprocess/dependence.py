@@ -1,5 +1,7 @@
 """Exact structure that no noisy sensor makes: dependent bands, or no noise at all."""
 
+from math import ceil
+
 import numpy as np
 
 from robustorder_cli.core.algebra import eigenvalues, gram, rescaled
@@ -15,6 +17,8 @@ HIGH_RANK = 15
 MOST_SOURCES = 0.9
 # A rank below this is too low to be shared out between the two halves of the spectrum.
 LOW_RANK = 8
+# Bands of an oversampled spectrum that lie this many dimensions apart are safely independent.
+SPACING = 1.25
 # Interpolation ties a band to this many neighbours at most; a mixture ties it to all.
 LOCAL_TIES = 4
 # The share of components weaker than the one before, and their usual correlation with it.
@@ -101,8 +105,8 @@ def mixed_bands(moment: np.ndarray, floor: np.ndarray, rank: int) -> int:
 def independent_bands(moment: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """Return the indices of the bands that are neither interpolated nor made of earlier ones."""
     kept = np.flatnonzero(~_interpolated(rescaled(moment, np.sqrt(floor)), floor[1:-1]))
-    moment = moment[np.ix_(kept, kept)]
-    return kept[_spanning(moment, numerical_rank(moment))]
+    is_linear, moment = len(kept) < len(moment), moment[np.ix_(kept, kept)]
+    return kept[_spanning(moment, numerical_rank(moment), is_linear)]
 
 
 def _interpolated(moment: np.ndarray, floor: np.ndarray) -> np.ndarray:
@@ -116,12 +120,22 @@ def _interpolated(moment: np.ndarray, floor: np.ndarray) -> np.ndarray:
     return np.pad(on_line & (step[:-1] > floor) & (step[1:] > floor), 1)
 
 
-def _spanning(moment: np.ndarray, rank: int) -> np.ndarray:
+def _spanning(moment: np.ndarray, rank: int, is_linear: bool) -> np.ndarray:
+    """Return independent bands; `is_linear` says that others lay on a line between two."""
+
+    def is_independent(kept: np.ndarray) -> bool:
+        return _is_full(moment[np.ix_(kept, kept)])
+
     kept = _eliminate(moment, rank, in_order=True)
-    if len(kept) < rank or numerical_rank(moment[np.ix_(kept, kept)]) < rank:
-        # The first bands of a finely interpolated spectrum determine the rest only just.
-        kept = _eliminate(moment, rank, in_order=False)
-    return kept
+    if len(kept) == rank and is_independent(kept):
+        return kept
+    # The first bands of a finely interpolated spectrum determine the rest only just. Evenly
+    # spaced ones keep the noise the same along the spectrum, which is easiest to model. The two
+    # at the ends are left out, as zero filling wraps around and ties their noise together.
+    spaced = np.arange(0, len(moment), ceil(SPACING * len(moment) / rank))[1:-1]
+    if not is_linear and rank < MOST_SOURCES * len(moment) and is_independent(spaced):
+        return spaced
+    return _eliminate(moment, rank, in_order=False)
 
 
 def _eliminate(moment: np.ndarray, rank: int, in_order: bool) -> np.ndarray:

@@ -31,10 +31,15 @@ class Scene:
         self._amounts = gram(self._sources.amounts(rng, pixels)) / POWER_PIXELS
 
         gain = 10 ** ((scenario.snr or 0) / 20)
-        if scenario.model == "paper":
+        if not scenario.is_mixture:
             self._sources.spectra = self._sources.spectra * gain
+        if scenario.photons:
+            # As the shares sum to one, a row of their second moment sums to that share's mean.
+            mean = self._amounts.sum(axis=0) @ self._sources.spectra
+            self._sources.spectra = self._sources.spectra * scenario.photons / mean.sum()
+            self._root = np.diag(np.sqrt(mean * scenario.photons / mean.sum()))
         self._level = float(np.sqrt(self._powers(np.eye(scenario.bands)).sum() / scenario.bands))
-        if scenario.model == "mixture" and scenario.sources:
+        if scenario.is_mixture and scenario.sources and not scenario.photons:
             self._root *= self._level / gain
 
     def _powers(self, whitener: np.ndarray) -> np.ndarray:
@@ -74,7 +79,9 @@ class Scene:
             bottom = min(top + height, scenario.rows)
             pixels = np.arange(top * scenario.columns, bottom * scenario.columns)
             values = self._sources.amounts(rng, pixels) @ self._sources.spectra
-            if noisy:
+            if noisy and scenario.photons:
+                values = rng.poisson(values)
+            elif noisy:
                 values = values + draw_noise(scenario, rng, self._root, len(pixels), self._level)
             strip = values.reshape(-1, scenario.columns, scenario.bands)
             yield strip if stripes is None else strip + stripes

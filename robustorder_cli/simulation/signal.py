@@ -8,6 +8,10 @@ from robustorder_cli.options.scenario import Scenario
 RARE_SHARE = 0.01
 # Absorption features per spectrum, with widths as shares of the spectral range.
 FEATURES, FEATURE_WIDTHS, FEATURE_DEPTHS = 6, (0.01, 0.08), (0.1, 0.6)
+# Emission lines per spectrum, with half-widths as shares of the range, on a faint continuum.
+LINES, LINE_WIDTHS, LINE_HEIGHTS, CONTINUUM = 6, (0.003, 0.015), (0.2, 1.0), 0.01
+# An emitter lies within this many beamwidths of the middle of its own beam.
+BEAM_JITTER = 0.25
 # Each abundance map is a few plane waves, of these lengths in pixels, plus white variation.
 WAVES, WAVE_LENGTHS = 6, (8, 60)
 ABUNDANCE_CONTRAST = 1.5
@@ -30,6 +34,18 @@ def smooth_spectra(rng: np.random.Generator, sources: int, bands: int) -> np.nda
     return continuum * np.prod(1 - rng.uniform(*FEATURE_DEPTHS, shape) * np.exp(-(offsets**2)), 0)
 
 
+def line_spectra(rng: np.random.Generator, sources: int, bands: int) -> np.ndarray:
+    """Return sources × bands emissions: a few Lorentzian lines, as in Raman or X-ray spectra."""
+    shape = (LINES, sources, 1)
+    offsets = (np.linspace(0, 1, bands) - rng.random(shape)) / rng.uniform(*LINE_WIDTHS, shape)
+    return CONTINUUM + np.sum(rng.uniform(*LINE_HEIGHTS, shape) / (1 + offsets**2), axis=0)
+
+
+def steering_vectors(beams: np.ndarray, sensors: int) -> np.ndarray:
+    """Return emitters × sensors phases on a uniform line, for directions given in beamwidths."""
+    return np.exp(2j * np.pi * np.outer(beams, np.arange(sensors)) / sensors)
+
+
 class Sources:
     """`spectra` is sources × bands. Rare sources come first."""
 
@@ -41,10 +57,14 @@ class Sources:
         if spectra is None and scenario.model == "paper":
             spectra = normal(rng, (count, bands), scenario.complex)
             spectra /= np.linalg.norm(spectra, axis=1, keepdims=True)
+        elif spectra is None and scenario.model == "array":
+            beams = rng.permutation(bands)[:count] + rng.uniform(-BEAM_JITTER, BEAM_JITTER, count)
+            spectra = steering_vectors(beams, bands)
         elif spectra is None:
-            spectra = smooth_spectra(rng, count, bands)
+            draw = line_spectra if scenario.model == "lines" else smooth_spectra
+            spectra = draw(rng, count, bands)
             if scenario.complex:
-                spectra = spectra + 1j * smooth_spectra(rng, count, bands)
+                spectra = spectra + 1j * draw(rng, count, bands)
         self.spectra = spectra
         shape = (WAVES, count)
         self._waves = np.exp(2j * np.pi * rng.random(shape)) / rng.uniform(*WAVE_LENGTHS, shape)
@@ -55,7 +75,7 @@ class Sources:
         scenario = self.scenario
         shape = (len(pixels), scenario.sources)
         present = rng.random((len(pixels), scenario.rare)) < RARE_SHARE
-        if scenario.model == "paper":
+        if not scenario.is_mixture:
             amounts = normal(rng, shape, scenario.complex)
             amounts[:, : scenario.rare] *= present
             return amounts

@@ -6,7 +6,7 @@ import numpy as np
 
 from robustorder_cli.core.adaptive.corrections import Corrections
 from robustorder_cli.core.adaptive.model import SignalModel
-from robustorder_cli.core.noise.rank_test import CLEAR_RATIO, MANY_EIGENVALUES
+from robustorder_cli.core.noise.rank_test import MANY_EIGENVALUES
 from robustorder_cli.core.spatial import OFFSETS, PIXELS_PER_BAND
 from robustorder_cli.messages import Kind, Note, counted, flag
 
@@ -15,11 +15,6 @@ SPATIAL_RATIO, SPATIAL_SLACK = 1.5, 2
 # Stripes at an angle to the grid, as in a rectified image, give a spatial count above this.
 MANY_SHARED = 8
 LINES = ("row", "column")
-
-
-def certain_order(model: SignalModel) -> int:
-    """Return how many of the counted eigenvalues are at least twice the threshold."""
-    return int(np.sum(model.values[: model.order] > CLEAR_RATIO * model.fit.threshold))
 
 
 def model_notes(model: SignalModel) -> tuple[Note, ...]:
@@ -83,7 +78,7 @@ def spatial_disagreement(model: SignalModel) -> str | None:
             f"neighbouring pixels share {spatial.order} dimensions, so weak sources may have been "
             f"missed; compare {flag('method', 'spatial')}"
         )
-    certain = certain_order(model)
+    certain = model.fit.certain
     fades, is_high = model.order - certain > SPATIAL_SLACK, model.order > 2 * MANY_EIGENVALUES
     suspect = striped or (spatial.order and (fades or is_high)) or spatial.order > MANY_SHARED
     if not suspect or certain <= SPATIAL_RATIO * spatial.order + SPATIAL_SLACK:

@@ -19,7 +19,7 @@ from robustorder_cli.core.noise.fit import NoiseFit
 from robustorder_cli.core.spatial import Coherence, measure_coherence
 from robustorder_cli.core.weighted_pixels import WeightedPixels, weighted_scatter
 
-# A short list is averaged while its noise has more correlation than this between neighbours.
+# Noise that was interpolated to twice its bands has this correlation between neighbours.
 SMOOTH_CORRELATION = 0.6
 
 
@@ -104,8 +104,10 @@ class SignalModel:
     @cached_property
     def level(self) -> np.ndarray:
         """The noise's standard deviation in each band: what the signal leaves of Σ."""
-        loadings = self.components(self.order)[1]
-        signal = np.abs(loadings) ** 2 @ (self.values[: self.order] - 1)
+        filters, loadings = self.components(self.order)
+        explained = self.pixels.matrix @ filters * self.pixels.typical
+        # Each component holds one unit of noise, which is not signal.
+        signal = np.sum((explained - loadings) * loadings.conj(), axis=1).real
         total = self.power * self.pixels.typical
         variances = np.maximum(total - signal, total * np.finfo(float).eps)
         if self.pixels.is_short:
@@ -159,7 +161,8 @@ def _after_halving(model: SignalModel, weigh: Weigher) -> SignalModel:
     while _is_in_doubt(model) and model.blocks.bands >= 2 * FEWEST_BINS:
         binned = _in_bins(model, averaging(model.blocks.bands, 2), weigh)
         improves = binned.order < model.order and binned.fit.test.misfit <= model.fit.test.misfit
-        if model.has_floor and not improves and not _is_smooth_list(model):
+        uncovers = _may_hide_sources(model) and binned.has_floor
+        if model.has_floor and not (improves or uncovers):
             agrees = binned.order == model.order and binned.fit.test.is_covered
             return replace(model, holds_in_bins=agrees)
         model = binned
@@ -169,13 +172,14 @@ def _after_halving(model: SignalModel, weigh: Weigher) -> SignalModel:
 def _is_in_doubt(model: SignalModel) -> bool:
     is_spatial = model.coherence is not None and model.order <= model.coherence.order
     fits = model.has_floor and (is_spatial or model.fit.test.is_covered)
-    return not fits or _is_smooth_list(model)
+    return not fits or _may_hide_sources(model)
 
 
-def _is_smooth_list(model: SignalModel) -> bool:
-    """With few spectra, the filter that whitens smooth noise can remove the sources too."""
-    correlations = model.choice.correlated.predictor.correlations[:1]
-    return model.pixels.is_short and bool(correlations.sum() > SMOOTH_CORRELATION)
+def _may_hide_sources(model: SignalModel) -> bool:
+    """With few spectra, the filter that whitens smooth noise can remove clear sources too."""
+    white, correlations = model.choice.white, model.choice.correlated.predictor.correlations
+    is_smooth = model.pixels.is_short and correlations[:1].sum() > SMOOTH_CORRELATION
+    return bool(is_smooth and white.certain > model.order)
 
 
 def _in_bins(model: SignalModel, bins: np.ndarray, weigh: Weigher) -> SignalModel:

@@ -39,5 +39,6 @@ def original_bins(white: NoiseFit) -> np.ndarray | None:
         return None
     count = int(order / DIMENSIONS_PER_BIN)
     numbers = ((np.cumsum(leverages) - leverages / 2) * count / order).astype(int)
-    members = numbers[:, None] == np.unique(numbers)
+    # Zero filling wraps around, and so ties the noise of the first bin to that of the last.
+    members = numbers[:, None] == np.unique(numbers)[1:-1]
     return members / members.sum(axis=0)

@@ -11,13 +11,18 @@ from robustorder_cli.core.algebra import adjoint
 from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.noise.correlated import VALUES_PER_LEVEL
-from robustorder_cli.core.noise.fit import NoiseFit, whiten_and_count
+from robustorder_cli.core.noise.fit import whiten_and_count
 from robustorder_cli.core.noise.predictor import Predictor
 from robustorder_cli.core.noise.sample import Sample
 from robustorder_cli.core.weighted_pixels import WeightedPixels, weighted_scatter
 
 # A running median of this many bands passes under a spike up to three bands wide.
 MEDIAN_BANDS = 7
+# A cosmic ray that crosses the detector at a slant is up to eight bands wide. Such a peak is only
+# taken for one if it is unique among at least this many spectra.
+TRACK_MEDIAN_BANDS, TRACK_SPECTRA = 17, 50
+# A spectrum with more separate peaks of its own than this holds a compound, and not spikes.
+MOST_SPIKES = 4
 # A spike stands this many times higher above that median than the usual value of its spectrum,
 # and than the highest values of its band.
 SPIKE_OVER_NOISE, SPIKE_OVER_BAND = 12, 3
@@ -59,31 +64,41 @@ def by_residuals(
         sample = Sample.of_short_list(spectra, 1 / powers, len(spectra) - lost)
         fit = whiten_and_count("correlated", sample, Predictor.of_variances(levels), false_alarm)
         scales = fit.predictor.taps[:, 0] / np.sqrt(powers[:, None])
-        errors, left = _prediction_errors(spectra * scales, fit)
-        heights = 0 * errors if is_array else errors - _running_median(errors)
-        found = np.abs(heights) > SPIKE_DEVIATIONS * _deviations(errors)
+        whitened = spectra * scales
+        scores = whitened @ fit.vectors[:, : min(fit.order, len(fit.values) // 2)].conj()
+        basis = np.linalg.qr(scores)[0]
+        # As in any regression, a spectrum less what the others predict of it is its residual
+        # over 1 − h, where h is its leverage.
+        left = np.maximum(1 - np.sum(np.abs(basis) ** 2, axis=1), QUIETEST)
+        errors = (whitened - basis @ (adjoint(basis) @ whitened)) / left[:, None]
+        if is_array:
+            # A snapshot that no other predicts is noise.
+            powers = _relative(powers * np.sum(np.abs(errors) ** 2, axis=1))
+            continue
+        heights = np.abs(errors - _running_median(errors))
+        found = _isolated(heights > SPIKE_DEVIATIONS * _deviations(errors))
         spikes |= found
-        spectra, errors = spectra - spikes * heights / scales, errors - spikes * heights
-        # A snapshot that no other predicts is noise. A spectrum may hold a compound of its own,
-        # so there only the residual counts, corrected for the share that the fit took.
-        shares = 1 if is_array else left
-        powers = _relative(powers * shares * np.sum(np.abs(errors) ** 2, axis=1))
-        if not (is_array or found.any()):
+        spectra = _repaired(whitened, spikes, basis) / scales
+        # A spectrum may hold a compound of its own, so here only its residual is noise.
+        powers = _relative(powers * left * np.sum(~spikes * errors**2, axis=1))
+        if not found.any():
             break
     repaired = Blocks.of([spectra], blocks.progress)
     scatter = weighted_scatter(repaired, powers)
     return WeightedPixels(repaired, grid, scatter, "residual", lost)
 
 
-def _prediction_errors(whitened: np.ndarray, fit: NoiseFit) -> tuple[np.ndarray, np.ndarray]:
-    """Return each spectrum less what the others predict of it, N × m, and each one's 1 − h.
+def _repaired(spectra: np.ndarray, spikes: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Replace each spike by fitting the other spectra's components to the rest of its spectrum.
 
-    As in any regression, that is its residual over 1 − h, where h is its leverage.
+    `basis` is N × r, and holds the spectra's scores on r components.
     """
-    scores = whitened @ fit.vectors[:, : min(fit.order, len(fit.values) // 2)].conj()
-    basis = np.linalg.qr(scores)[0]
-    left = np.maximum(1 - np.sum(np.abs(basis) ** 2, axis=1), QUIETEST)
-    return (whitened - basis @ (adjoint(basis) @ whitened)) / left[:, None], left
+    components, repaired = spectra.T @ basis, spectra.copy()
+    for row in np.flatnonzero(spikes.any(axis=1)):
+        others, sound = components - np.outer(spectra[row], basis[row]), ~spikes[row]
+        amounts = np.linalg.lstsq(others[sound], spectra[row, sound], rcond=None)[0]
+        repaired[row, ~sound] = others[~sound] @ amounts
+    return repaired
 
 
 def _deviations(errors: np.ndarray) -> np.ndarray:
@@ -92,9 +107,15 @@ def _deviations(errors: np.ndarray) -> np.ndarray:
     return rows * np.maximum(np.median(np.abs(errors) / rows, axis=0) / NORMAL_QUARTILE, 1)
 
 
-def _running_median(spectra: np.ndarray) -> np.ndarray:
-    padded = np.pad(spectra, ((0, 0), (MEDIAN_BANDS // 2,) * 2), "median", stat_length=MEDIAN_BANDS)
-    return np.array([np.median(sliding_window_view(x, MEDIAN_BANDS), axis=1) for x in padded])
+def _running_median(spectra: np.ndarray, width: int = MEDIAN_BANDS) -> np.ndarray:
+    padded = np.pad(spectra, ((0, 0), (width // 2,) * 2), "median", stat_length=width)
+    return np.array([np.median(sliding_window_view(each, width), axis=1) for each in padded])
+
+
+def _isolated(peaks: np.ndarray) -> np.ndarray:
+    """Keep the marks of those spectra that have only a few separate peaks."""
+    starts = np.diff(peaks.astype(int), axis=1, prepend=0) > 0
+    return peaks & (starts.sum(axis=1, keepdims=True) <= MOST_SPIKES)
 
 
 def _relative(powers: np.ndarray) -> np.ndarray:
@@ -104,12 +125,13 @@ def _relative(powers: np.ndarray) -> np.ndarray:
 
 def _without_large_spikes(spectra: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the spectra with a running median in place of each spike, and the spikes' places."""
-    smooth = _running_median(spectra)
+    has_room = len(spectra) >= TRACK_SPECTRA and spectra.shape[1] >= 10 * TRACK_MEDIAN_BANDS
+    smooth = _running_median(spectra, TRACK_MEDIAN_BANDS if has_room else MEDIAN_BANDS)
     heights = np.abs(spectra - smooth) / np.sqrt(powers[:, None])
     peaks = 1 + int(np.ceil(SPIKED_SHARE * len(spectra)))
     in_band = np.partition(heights, -peaks, axis=0)[-peaks]
     noise = np.median(np.abs(np.diff(spectra, axis=1)) / np.sqrt(2 * powers[:, None]))
-    spikes = heights > np.maximum(SPIKE_OVER_NOISE * noise, SPIKE_OVER_BAND * in_band)
+    spikes = _isolated(heights > np.maximum(SPIKE_OVER_NOISE * noise, SPIKE_OVER_BAND * in_band))
     return np.where(spikes, smooth, spectra), spikes
 
 

@@ -18,6 +18,10 @@ from robustorder_cli.core.weighted_pixels import (
 )
 from robustorder_cli.options.settings import Settings
 
+# Photons in faint bands make a pixel's whitened noise louder than its sum tells. A pixel that is
+# louder than this is weighted down further, as it would widen the law of the eigenvalues.
+LOUDEST_PIXEL = 1.25
+
 
 @dataclass(frozen=True)
 class Weigher:
@@ -48,27 +52,36 @@ class Weigher:
             (scatter,) = fit_scatters(blocks, moments.second, [0.0], Blocks.of(moments.pilot))
             return WeightedPixels(blocks, grid, scatter, lost=lost)
         if self.by_brightness:
-            return _by_brightness(blocks, grid, self.settings.center)
+            return _by_brightness(blocks, grid, self.settings.center, self.is_sparse)
         return by_residuals(blocks, grid, lost, self.settings.false_alarm)
 
 
-def _by_brightness(blocks: Blocks, grid: Grid | None, is_centred: bool) -> WeightedPixels:
-    """Take qᵢ = Σⱼ |yᵢⱼ| / μⱼ, with μⱼ the mean of band j.
+def _by_brightness(
+    blocks: Blocks, grid: Grid | None, is_centred: bool, is_sparse: bool
+) -> WeightedPixels:
+    """Take qᵢ ∝ Σⱼ yᵢⱼ, as the variance of a count is its mean (Keenan and Kotula 2004).
 
-    As the variance of a count is its mean, that is the power of the pixel's whitened noise. It is
-    the first step of the biwhitening of Landa, Zhang and Kluger (2022). Tyler's estimator would
-    give a pixel of one photon as much weight as a bright one.
+    Weights that depend only on that sum leave the rank of Poisson data as it is. Tyler's estimator
+    would give a pixel of one photon as much weight as a bright one.
     """
+    # Where most values are dark, the lowest is the detector's offset.
+    offset = min(blocks.sweep("darkest value", lambda _, x: x.min())) if is_sparse else 0
+
+    def photons(block: np.ndarray) -> np.ndarray:
+        return np.abs(block - offset)
 
     def measure(_: int, block: np.ndarray) -> np.ndarray:
-        return np.array([np.abs(block).sum(0, float), np.sum(block > block.min(axis=0), axis=0)])
+        return np.array([photons(block).sum(0, float), np.sum(block > block.min(axis=0), axis=0)])
 
     sums, lit = np.sum(list(blocks.sweep("brightness", measure)), axis=0)
     groups, powers = groups_with_photons(lit, blocks.pixels), np.ones(blocks.pixels)
     # A pixel's distance from the mean says nothing of its brightness.
     if not is_centred:
         scales = 1 / (sums if groups is None else groups @ (sums @ groups))
-        powers = np.concatenate(list(blocks.sweep("brightness", lambda _, x: np.abs(x) @ scales)))
+        both = np.column_stack([np.full(len(sums), 1 / sums.sum()), scales / scales.dot(sums)])
+        parts = blocks.sweep("brightness", lambda _, block: photons(block) @ both)
+        total, whitened = np.concatenate(list(parts)).T
+        powers = np.maximum(total, whitened / LOUDEST_PIXEL)
     dark = powers == 0
     powers = np.where(dark, 1, powers / powers[~dark].mean())
     return WeightedPixels(

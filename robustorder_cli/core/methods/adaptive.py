@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from robustorder_cli.core.adaptive.diagnostics import certain_order, model_notes
+from robustorder_cli.core.adaptive.diagnostics import model_notes
 from robustorder_cli.core.adaptive.model import SignalModel
 from robustorder_cli.core.noise.rank_test import CLEAR_RATIO, SAFE_DISPERSION
 from robustorder_cli.core.result import Estimate, NoiseModel
@@ -51,6 +51,6 @@ def _ending(model: SignalModel) -> tuple[Literal["gap", "fade", "cap"], tuple[in
     # One weak source is a detection; several in a row are a fade. A model that fits outweighs
     # one more by the neighbours.
     agrees = shared <= order + (model.fit.test.dispersion < SAFE_DISPERSION)
-    if agrees and (step or (model.possible == order <= certain_order(model) + 1)):
+    if agrees and (step or (model.possible == order <= model.fit.certain + 1)):
         return "gap", (order, order)
-    return "fade", (certain_order(model), max(model.possible, shared))
+    return "fade", (model.fit.certain, max(model.possible, shared))

@@ -58,10 +58,18 @@ def choose_noise(
     sound = list(filter(is_sound, candidates))
     best = min(sound or (candidates[-1:] if has_many else candidates), key=costs.__getitem__)
 
+    is_counted = "white" not in allowed
+
     def will_do(fit: NoiseFit) -> bool:
+        # Photons cannot vary more than their mean by chance, however few bands the excess is in.
+        if fit.model == "counts" and fit.test.is_spherical and fit.certain > best.order:
+            return is_counted
         is_exact = fit.test.is_spherical and fit.test.kurtosis < SAME_TAILS * best.test.kurtosis
         return is_exact and (fit.order == best.order or costs[fit] < costs[best] + DECISIVE)
 
     chosen = next((fit for fit in sound if fit is best or will_do(fit)), best)
-    close = (fit for fit in fits if costs[fit] < costs[best] + DECISIVE and is_sound(fit))
-    return Choice(chosen, tuple(fit for fit in close if fit is not chosen), fits[0], flexible)
+    rivals = [fit for fit in fits if is_sound(fit) and costs[fit] < costs[best] + DECISIVE]
+    # The flexible model can be far more likely, even if it has too few samples to leave a floor.
+    if flexible.test.is_testable and costs[flexible] < costs[best] - DECISIVE:
+        rivals.append(flexible)
+    return Choice(chosen, tuple(fit for fit in rivals if fit is not chosen), fits[0], flexible)

@@ -168,7 +168,9 @@ def _maximise(
     windows, before = windows_of(scatter, lags), None
     for _ in range(int(STEPS * max(1, STEP_BANDS / len(scatter))) if loadings.size else 1):
         noise = windows - low_rank_windows(loadings, lags)
-        ahead = predictor = fit_predictor(noise if width == 1 else pooled(noise, width), variance)
+        ahead = predictor = fit_predictor(
+            noise if width == 1 else pooled(noise, width, variance), variance
+        )
         if before is not None:
             ahead = replace(ahead, taps=ahead.taps + MOMENTUM * (ahead.taps - before))
         before = predictor.taps

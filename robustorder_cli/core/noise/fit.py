@@ -6,6 +6,7 @@ import numpy as np
 
 from robustorder_cli.core.noise.predictor import OUTLIER_ERRORS, Predictor
 from robustorder_cli.core.noise.rank_test import (
+    CLEAR_RATIO,
     RankTest,
     edge_over_the_rest,
     rank_test,
@@ -42,6 +43,11 @@ class NoiseFit:
     @property
     def threshold(self) -> float:
         return self.test.threshold * self.floor
+
+    @property
+    def certain(self) -> int:
+        """How many of the counted eigenvalues are at least twice the threshold."""
+        return int(np.sum(self.values[: self.order] > CLEAR_RATIO * self.threshold))
 
     def filters(self, count: int) -> np.ndarray:
         """Return F = WᴴV, m × count: the leading components of a pixel y are Fᴴy."""

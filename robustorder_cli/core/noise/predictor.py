@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 # A coefficient keeps its own value, as at a joint of two spectrometers, past this many errors.
 OUTLIER_ERRORS = 3.0
@@ -88,13 +89,24 @@ def low_rank_windows(loadings: np.ndarray, lags: int) -> np.ndarray:
     return rows @ rows.conj().mT
 
 
-def pooled(windows: np.ndarray, width: int) -> np.ndarray:
-    """Return each window averaged with its neighbours, `width` in all, for want of pixels."""
+def pooled(windows: np.ndarray, width: int, variance: float) -> np.ndarray:
+    """Return each window averaged with its neighbours, `width` in all, for want of pixels.
+
+    A band that is clearly noisier than its neighbours keeps its own level, or it would pass for
+    a source. `variance` is the sampling variance of a correlation.
+    """
     bands, lags = len(windows), windows.shape[1] - 1
+    levels = windows[:, 0, 0].real
+    nearby = sliding_window_view(np.pad(levels, width + 2, "reflect"), 2 * width + 5)
+    ratios = levels / np.median(nearby, axis=1)
+    gains = np.where(ratios > np.exp(OUTLIER_ERRORS * np.sqrt(2 * variance)), ratios, 1)
+    gains = np.pad(np.sqrt(gains), (lags, 0), constant_values=1)[_earlier(bands, lags)]
+    scales = gains[:, :, None] * gains[:, None]
     # The first windows reach beyond the spectrum, so they stay out of the averages.
     width = min(width, bands - lags)
     starts = (np.arange(bands) - width // 2).clip(lags, bands - width)
-    return sum((windows[starts + step] for step in range(width)), np.zeros(1)) / width
+    even = windows / scales
+    return scales * sum((even[starts + step] for step in range(width)), np.zeros(1)) / width
 
 
 def local_predictor(precision: np.ndarray, lags: int) -> Predictor:

@@ -37,6 +37,7 @@ class RankTest:
         kurtosis: by how many times the samples' tails raise the variance that theory gives them.
         dispersion: their variance over that theoretical one; about 1 for a right model.
         misfit: their relative standard deviation beyond that of independent Gaussian samples.
+        is_testable: False if the noise model has a parameter for every value, and so fits anything.
         is_spherical: True if chance explains their spread, so that the model fits exactly.
         edge: the Tracy–Widom level, in units of the floor.
         threshold: the edge, with a margin for the misfit.
@@ -50,6 +51,7 @@ class RankTest:
     kurtosis: float
     dispersion: float
     misfit: float
+    is_testable: bool
     is_spherical: bool
     edge: float
     threshold: float
@@ -116,7 +118,8 @@ def rank_test(
     # John's test of sphericity: the spread is `expected` × χ²(freedom) / freedom.
     factors = np.broadcast_to(factors, sizes.shape)
     effective = (samples - orders) / factors
-    freedom = np.maximum(equations(sizes, is_complex) - 1 - parameters, 1)
+    unfitted = equations(sizes, is_complex) - 1 - parameters
+    freedom = np.maximum(unfitted, 1)
     expected = freedom / (sizes * effective) * (1 if is_complex else 2)
     dispersions = np.maximum(spreads, 0) / expected
     excesses = np.sqrt(np.maximum(spreads - expected, 0))
@@ -143,7 +146,8 @@ def rank_test(
             dispersion=float(dispersions[r]),
             misfit=float(np.sqrt(max(spreads[r] - expected[r] / factors[r], 0))),
             kurtosis=float(factors[r]),
-            is_spherical=bool(spherical[r]),
+            is_testable=bool(unfitted[r] >= 1),
+            is_spherical=bool(unfitted[r] >= 1 and spherical[r]),
             edge=float(edges[r]),
             threshold=float(thresholds[r]),
             is_clear=bool(r and values[r - 1] > CLEAR_RATIO * floors[r] * thresholds[r]),
