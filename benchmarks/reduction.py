@@ -33,6 +33,7 @@ NOISES = {
     "t²": {"texture": "t2", "band_noise": True},
     "Gaussian, 30 bands": {"bands": 30, "snr": 40},
     "spikes in 1 % of the pixels": {"spikes": 0.01},
+    "counts, 100 photons to a pixel": {"photons": 100},
 }
 RAMAN_MAPS = {"emulsion": "raman_emulsion.npz", "drug in lipid": "raman_drug_in_lipid.npz"}
 
@@ -68,14 +69,23 @@ def both_ways(cube: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     return result.cube, model.inverse_transform(model.transform(cube)), result.spared
 
 
+def noisy_and_clean(seed: int, photons: int = 0, **options: object) -> tuple[np.ndarray, ...]:
+    """With `photons`, the noise is that of counting so many in an average pixel."""
+    scene = simulate(seed=seed, **options)
+    if not photons:
+        return scene.cube, scene.clean
+    means = scene.clean * photons / scene.clean.sum(axis=2).mean()
+    return np.random.default_rng(seed).poisson(means).astype(float), means
+
+
 def gains(cubes: int) -> Iterator[Row]:
     for name, options in NOISES.items():
         errors, spared = [], []
         for seed in range(cubes):
-            scene = simulate(seed=seed, **options)
-            *results, count = both_ways(scene.cube)
-            errors.append([np.sum((x - scene.clean) ** 2, axis=-1) for x in (scene.cube, *results)])
-            spared.append(count / scene.cube[..., 0].size)
+            cube, clean = noisy_and_clean(seed, **options)
+            *results, count = both_ways(cube)
+            errors.append([np.sum((x - clean) ** 2, axis=-1) for x in (cube, *results)])
+            spared.append(count / cube[..., 0].size)
         before, *afters = np.swapaxes(errors, 0, 1)
         gain = [np.mean(10 * np.log10(before.sum((1, 2)) / x.sum((1, 2)))) for x in afters]
         worst = [np.sqrt(np.max(x / before)) for x in afters]

@@ -147,8 +147,8 @@ def _misfit(reading: Reading, model: Projection) -> Iterator[Note]:
     if ratio > LARGEST_RESIDUAL:
         yield Note(
             Kind.CAUTION,
-            f"the model misses {ratio:,.1f} times as much here as in its own cube; this one has "
-            "other materials, more noise or other units, so a fit of its own may serve better",
+            f"the model misses {ratio:,.1f} times as much of this cube as of the one that it was "
+            "fitted on; this one has other materials, more noise or other units, so fit it anew",
         )
 
 

@@ -113,3 +113,9 @@ def test_the_residual_is_what_denoising_removes(tmp_path):
     done = run("reduce", source, "--residual", "--keep-spikes", "--out", tmp_path / "k.npy")
     assert not np.load(tmp_path / "k.npy")[9, 9].any()
     assert "spike" not in done.stderr.splitlines()[-1].replace(str(tmp_path), "")
+
+
+def test_noisy_bands_that_are_clipped_at_zero_hide_no_absorption():
+    cube = simulate(bands=80, rows=40, columns=40, sources=3, snr=40).cube.copy()
+    cube[..., 60:70] = np.maximum(0, np.random.default_rng(0).normal(0, 0.5, (40, 40, 10)))
+    assert kept(cube, absorption(cube, np.s_[5:8, 5:8], 30, 2)) > 0.95

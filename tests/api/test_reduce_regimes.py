@@ -57,7 +57,7 @@ def test_single_photons_are_noise_and_neither_features_nor_spikes(tmp_path, per_
     model = Projection.load(tmp_path / "m.npz")
     result = reduce(cube, model=model, denoise=True)
     assert result.spared + result.spikes <= 2
-    assert not any("its own cube" in note for note in result.notes)
+    assert not any("the model misses" in note for note in result.notes)
     assert gain(cube, result.cube, means) > gain(
         cube, model.inverse_transform(model.transform(cube)), means
     )

@@ -162,8 +162,12 @@ def _photon(spectra: np.ndarray, squared_residuals: np.ndarray) -> float:
     """Return the value of one photon, which is a count's variance over its mean; or else 0."""
     if np.iscomplexobj(spectra) or spectra.min() < 0 or np.mean(spectra == 0) < SHARE_OF_ZEROS:
         return 0.0
-    totals = spectra.sum(axis=1)
-    return float(np.median(squared_residuals.sum(axis=1)[totals > 0] / totals[totals > 0]))
+    # Spikes raise the ratio of every band, and a few noisy bands that of every pixel.
+    ratios = []
+    for axis in (0, 1):
+        totals = spectra.sum(axis)
+        ratios.append(np.median(squared_residuals.sum(axis)[totals > 0] / totals[totals > 0]))
+    return float(min(ratios))
 
 
 def _peaks(bands: int) -> np.ndarray:
