@@ -71,6 +71,9 @@ def estimate(
         with terminal.caller(path) as caller:
             entry = estimate_entry(path, replace(request, caller=caller), methods)
         terminal.notes(path, json_entries.notes(entry))
+        for method_name, result in entry.get("methods", {}).items():
+            if "skipped" in result:
+                terminal.detail(f"{path}: {method_name} does not apply: {result['skipped']}")
         for problem in json_entries.problems(entry):
             terminal.error(f"{path}: {problem}")
         terminal.detail(f"{path}: took {time.perf_counter() - began:.2f} s")
@@ -83,10 +86,10 @@ def estimate(
         console = terminal.console()
         for line in comparison.table(console.width):
             console.print(line, soft_wrap=True)
-    doubted = [entry for entry in found if strict and json_entries.unreliable(entry)]
-    for entry in doubted:
+    unreliable = [entry for entry in found if strict and json_entries.unreliable(entry)]
+    for entry in unreliable:
         terminal.error(f"{entry['path']}: unreliable: {', '.join(json_entries.unreliable(entry))}")
-    if doubted or any(map(json_entries.problems, found)):
+    if unreliable or any(map(json_entries.problems, found)):
         raise typer.Exit(terminal.FAILED)
 
 

@@ -1,5 +1,7 @@
-"""Table I: a column per cube and a row per method, in every format of `estimate`."""
+"""The table of `estimate`, with a column per cube and a row per method, in every format."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -15,9 +17,11 @@ from robustorder_cli.report import csv_rows, json_entries
 from robustorder_cli.report.json_entries import Entry
 from robustorder_cli.report.text import latex_text, markdown_text, printable
 
-# These answer the question, so the terminal shows them first.
+# Most users need one of these two counts, so the terminal shows them first.
 ANSWERS = ("adaptive", "materials")
 COLUMN_GAP = "   "
+# The end of "run_0.5" is part of its name, and no extension.
+EXTENSION = re.compile(r"(?<=[^/])(\.ome)?\.[a-z][a-z0-9]{0,4}$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Comparison:
     reference: Sequence[int | None] = ()
 
     def grid(self) -> list[list[str]]:
-        """Return the cells, with the cubes' names in the first row and the labels in each first."""
+        """Return the cells, under a row of the cubes' names and after a column of labels."""
         grid = [["", *short_names([cube["path"] for cube in self.cubes])]]
         grid += [[key, *(_number(c.get(key)) for c in self.cubes)] for key in ("bands", "pixels")]
         if self.reference:
@@ -37,28 +41,38 @@ class Comparison:
         grid += [[METHODS[m].label, *(_cell(c, m) for c in self.cubes)] for m in self.methods]
         return grid
 
-    def marks(self) -> list[str]:
-        """Return what each mark in the cells means."""
+    def marks(self, *, in_terminal: bool = False) -> list[str]:
+        """Return what each mark in the cells means, and in a terminal where to learn more."""
         results = [result for cube in self.cubes for result in cube.get("methods", {}).values()]
         endings = {result.get("ending") for result in results}
         ranges = [result["order_range"] for result in results if _has_range(result)]
+        note, verbose = ("; a note says why", "; -v says why") if in_terminal else ("", "")
         meanings = {
             "(a–b): the count has no sharp end, and could lie anywhere in that range.": ranges,
-            "≥: no floor of noise is left, so there may be more.": "cap" in endings,
-            "?: the count cannot be trusted; a note says why.": any(map(_is_doubtful, results)),
-            "n/a: the method does not apply to this data.": any("skipped" in r for r in results),
+            "≥: too few dimensions are left to measure the noise in, so there may be more.": "cap"
+            in endings,
+            f"?: the count is unreliable{note}.": any(map(_is_unreliable, results)),
+            f"n/a: the method does not apply to this data{verbose}.": any(
+                "skipped" in r for r in results
+            ),
         }
         return [meaning for meaning, used in meanings.items() if used]
 
     def guide(self) -> list[str]:
-        lines = [f"{m}: {METHODS[m].purpose}." for m in self.methods if METHODS[m].purpose]
-        if len(lines) < len(self.methods):
+        """Return the terminal's legend: what each count is for, and what the marks mean."""
+        ran = [
+            METHODS[name]
+            for name in self.methods
+            if any(json_entries.order(cube, name) is not None for cube in self.cubes)
+        ]
+        lines = [f"{method.name}: {method.purpose}." for method in ran if method.purpose]
+        if any(method.is_published for method in ran):
             lines.append(
                 "The other rows are published methods, for comparison."
                 if lines
                 else "For comparison with the papers. To denoise or reduce, use --method adaptive."
             )
-        return lines + self.marks()
+        return lines + self.marks(in_terminal=True)
 
     def table(self, width: int) -> Iterator[Text]:
         """Yield the lines for a terminal. Names stay whole, so many cubes take several tables."""
@@ -105,19 +119,22 @@ class Comparison:
         return "".join(f"{'' if order is None else order}\n" for order in orders)
 
     def markdown(self) -> str:
-        head, *body = (f"| {line} |" for line in self._lines(markdown_text, " | "))
+        head, *body = (f"| {line} |" for line in _lines(self.grid(), markdown_text, " | "))
         lines = [head, "| --- |" + " ---: |" * len(self.cubes), *body]
         return "\n\n".join(["\n".join(lines), *self.marks()]) + "\n"
 
     def latex(self) -> str:
-        head, *body = (rf"{line} \\" for line in self._lines(latex_text, " & "))
+        """Return a tabular with its legend below it. It needs no package."""
+        names, *rows = self.grid()
+        grid = [without_extensions(names), *rows]
+        head, *body = (rf"{line} \\" for line in _lines(grid, latex_text, " & "))
         body.insert(len(body) - len(self.methods), r"\hline")
         lines = [rf"\begin{{tabular}}{{l{'r' * len(self.cubes)}}}", r"\hline", head, r"\hline"]
-        lines += [*body, r"\hline", r"\end{tabular}", *(f"% {mark}" for mark in self.marks())]
+        lines += [*body, r"\hline", r"\end{tabular}"]
+        if marks := self.marks():
+            legend = (rf"\noindent {latex_text(mark)}\par" for mark in marks)
+            lines += [r"\par\smallskip", r"{\footnotesize", *legend, "}"]
         return "\n".join(lines) + "\n"
-
-    def _lines(self, escape: Callable[[str], str], separator: str) -> list[str]:
-        return [separator.join(map(escape, row)) for row in self.grid()]
 
 
 def short_names(paths: Sequence[str]) -> list[str]:
@@ -131,6 +148,23 @@ def short_names(paths: Sequence[str]) -> list[str]:
         if len({each[-length:] for each in parts}) == len(set(parts)):
             break
     return [printable(PurePath(*each[-length:]).as_posix()) for each in parts]
+
+
+def without_extensions(names: Sequence[str]) -> list[str]:
+    """Return the scenes' names. Files that differ only in their extensions keep them.
+
+    >>> without_extensions(["Salinas.mat", "run_0.5", "x.hdr", "x.tif"])
+    ['Salinas', 'run_0.5', 'x.hdr', 'x.tif']
+    """
+    stems = {name: EXTENSION.sub("", name) for name in names}
+    uses = Counter(stems.values())
+    return [stems[name] if uses[stems[name]] == 1 else name for name in names]
+
+
+def _lines(
+    grid: Sequence[Sequence[str]], escape: Callable[[str], str], separator: str
+) -> list[str]:
+    return [separator.join(map(escape, row)) for row in grid]
 
 
 def _side_by_side(widths: Sequence[int], room: int) -> Iterator[list[int]]:
@@ -149,7 +183,7 @@ def _has_range(result: Entry) -> bool:
     return low < high and result.get("ending") != "cap"
 
 
-def _is_doubtful(result: Entry) -> bool:
+def _is_unreliable(result: Entry) -> bool:
     return result.get("reliable") is False or result.get("converged") is False
 
 
@@ -161,7 +195,7 @@ def _cell(cube: Entry, method: str) -> str:
     result = cube.get("methods", {}).get(method, {})
     if result.get("order") is None:
         return "n/a" if "skipped" in result else "failed"
-    text = f"{result['order']}{'?' * _is_doubtful(result)}"
+    text = f"{result['order']}{'?' * _is_unreliable(result)}"
     if _has_range(result):
         return "{} ({}–{})".format(text, *result["order_range"])
     return f"≥{text}" if result.get("ending") == "cap" else text

@@ -16,11 +16,15 @@ LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "'": r"\textquotesingle{}",
+    '"': r"\texttt{\char34}",
     "–": "--",
     "≥": r"$\geq$",
 }
 # Control characters, undecodable bytes and line separators.
 HIDDEN_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+# These reverse the text after them, and so can disguise a name.
 DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
@@ -49,7 +53,7 @@ def csv_text(text: str) -> str:
 
 
 def csv_path(path: str) -> str:
-    """As `csv_text`, but guarded so that it still names the file.
+    """As `csv_text`, but with "./" in place of the quote, so that the path still opens.
 
     >>> csv_path("=1+1.mat")
     './=1+1.mat'
@@ -62,4 +66,6 @@ def markdown_text(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    return "".join(LATEX.get(sign, sign) for sign in printable(text))
+    # TeX would join two hyphens into a dash, and two commas into a quotation mark.
+    pieces = re.split(r"(?<=-)(?=-)|(?<=,)(?=,)", printable(text))
+    return "{}".join("".join(LATEX.get(sign, sign) for sign in piece) for piece in pieces)

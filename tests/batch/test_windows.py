@@ -59,6 +59,6 @@ def test_an_output_in_cp1252_spells_out_what_it_lacks(tmp_path, form):
         check=True,
     )
     text = done.stdout.decode("cp1252")
-    assert ">=" in text
+    assert (r"$\geq$" if form == "latex" else ">=") in text
     assert "é" in text
     assert "u2265" not in text

@@ -108,7 +108,20 @@ def test_markdown_and_latex():
     ]
     latex = run(*words, "latex").stdout.splitlines()
     assert (latex[0], latex[-1]) == (r"\begin{tabular}{lr}", r"\end{tabular}")
-    assert {r" & mixture\_5.hdr \\", r"adaptive & 5 \\"} <= set(latex)
+    assert {r" & mixture\_5 \\", r"adaptive & 5 \\"} <= set(latex)
+
+
+def test_the_latex_legend_prints_and_like_names_stay_apart(small):
+    names = map(small, ["a--b.npy", "x.npy", "x.h5"])
+    latex = run("estimate", *names, PAPER, "-m", "all", "--format", "latex").stdout
+    assert r" & a-{}-b & x.npy & x.h5 & paper\_4 \\" in latex
+    assert r"\noindent n/a: the method does not apply to this data.\par" in latex
+    assert "%" not in latex
+
+
+def test_a_skipped_method_is_explained_on_request():
+    assert "for unmixing" not in run("estimate", PAPER).stdout
+    assert "materials does not apply: " in run("estimate", PAPER, "-v").stderr
 
 
 def test_file_names_stay_text(small):
@@ -119,7 +132,7 @@ def test_file_names_stay_text(small):
     table = run(*words, "table").stdout
     assert AWKWARD_NAMES[1] in table
     assert "\x1b" not in table
-    assert r"x\_\$\&\textbar{}\#\%.npy" in run(*words, "latex").stdout
+    assert r"x\_\$\&\textbar{}\#\% " in run(*words, "latex").stdout
     assert r"x\_\$\&\|#%.npy" in run(*words, "markdown").stdout
     assert [
         cube["path"] for cube in json.loads(run(*words, "json").stdout)["cubes"]
