@@ -37,7 +37,8 @@ def plot(
     """Draw the eigenvalues, the noise's histogram, its level in each band, and the pixels' weights.
 
     Returns the matplotlib figure, and saves it if `out` names a .png, .svg or .pdf file.
-    With `components`, it shows the components as images instead, on both sides of the cut.
+    With `components`, it shows the components as images instead: the last that count, and the
+    first that do not.
 
     >>> from robustorder_cli import plot, simulate
     >>> figure = plot(simulate(sources=4, bands=64).cube)
@@ -75,7 +76,9 @@ def _components(analysis: Analysis, estimate: Estimate, name: str) -> Figure:
     samples, order = analysis.samples, estimate.order
     if not samples.reader.cube.is_image:
         raise InputError(f"a list of spectra has no images to draw; leave out {flag('components')}")
-    adaptive, numbers = analysis.run("adaptive"), shown_components(order, estimate.bands)
+    adaptive = analysis.run("adaptive")
+    # N pixels have no more than N components.
+    numbers = shown_components(order, min(adaptive.bands, adaptive.pixels))
     with guarded():
         subspace = project(analysis.statistics, numbers[-1] + 1)
     images = Reading.of(samples).thinned(
@@ -83,7 +86,12 @@ def _components(analysis: Analysis, estimate: Estimate, name: str) -> Figure:
         np.full(len(numbers), np.nan, subspace.filters.dtype),
         analysis.request.caller.progress,
     )
-    powers = adaptive.eigenvalues if adaptive.noise else np.empty(0)
+    # With fewer pixels than bands, the eigenvalues of noise lie above 1.
+    powers = (
+        adaptive.eigenvalues / analysis.statistics.model.fit.floor
+        if adaptive.noise
+        else np.empty(0)
+    )
     title = f"{name}: {estimate.method} counts {order}"
     return component_figure(images, numbers, order, powers, title)
 
@@ -99,18 +107,23 @@ def _evidence(analysis: Analysis, estimate: Estimate) -> Evidence:
         weights = samples.as_image(weight(statistics.scatter(alpha).distances, alpha))
         level = float(np.sqrt(statistics.second.diagonal().real.mean()))
         assumes = method.name in ("scm", "fp") and not settings.unit_texture
-        return Evidence(estimate, adaptive, analysis.samples, weights, level if assumes else None)
+        shape = (statistics.pixels, statistics.bands)
+        return Evidence(
+            estimate, adaptive, analysis.samples, weights, shape, level if assumes else None
+        )
+    # The model's pixels lack any copies and bad lines. An image's grid says where the rest lie.
     grid = model.pixels.grid or samples.grid
     kept = (
         slice(None) if model.pixels.grid or statistics.originals is None else statistics.originals
     )
     weights = np.full(samples.valid.shape, np.nan, np.float32)
     weights[tuple(grid.places[:, kept])] = weight(model.pixels.scatter.distances, 0.0)
-    witnesses = {}
+    bands = model.blocks.bands if model.bins is None else model.bins.shape[1]
+    shape, checks = (model.blocks.pixels, bands), {}
     if method.name == "adaptive":
         with guarded():
             binned = binned_order(model, settings.false_alarm)
         shared = model.coherence.order if model.coherence else None
-        counts = {"by neighbours": shared, "in bins": binned}
-        witnesses = {name: count for name, count in counts.items() if count is not None}
-    return Evidence(estimate, adaptive, samples, weights, witnesses=witnesses)
+        counts = {"by spatial": shared, "in wider bins": binned}
+        checks = {name: count for name, count in counts.items() if count is not None}
+    return Evidence(estimate, adaptive, samples, weights, shape, checks=checks)

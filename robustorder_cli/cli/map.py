@@ -49,5 +49,6 @@ def map(
     tiles = f"{rows} × {columns} tiles of {result.tile} pixels a side"
     low, high = known.min(), known.max()
     orders = f"all of order {low}" if low == high else f"with orders from {low} to {high}"
-    doubtful = len(known) - int(result.reliable.sum())
-    terminal.wrote(result.files, f"{tiles}, {orders}{f'; {doubtful} unreliable' * bool(doubtful)}")
+    if unreliable := len(known) - int(result.reliable.sum()):
+        orders += f"; {unreliable} unreliable"
+    terminal.wrote(result.files, f"{tiles}, {orders}")

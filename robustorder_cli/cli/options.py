@@ -109,6 +109,7 @@ def _parameters(group: type, ignored: Collection[str]) -> list[Parameter]:
 
 def _heading(group: type, name: str) -> str:
     own = {text: names for text, (owner, names) in HEADINGS.items() if owner == group.__name__}
+    # The heading that names the option, or else the one without names.
     return max(own, key=lambda text: (name in own[text], not own[text]))
 
 

@@ -1,4 +1,4 @@
-"""The picture of `plot --components`: the components as images, on both sides of the cut."""
+"""The picture of `plot --components`: the last counted components and the next, as images."""
 
 import numpy as np
 from matplotlib import colormaps, rc_context
@@ -8,6 +8,8 @@ from matplotlib.figure import Figure, SubFigure
 from robustorder_cli.report.figures import FONT_SIZE, NOISE, SIGNAL, new_figure
 
 ACROSS = 6
+# The titles need the width of this many images.
+FEWEST_ACROSS = 3
 # Each image's greys span these percentiles, so that a few wild pixels do not flatten it.
 STRETCH = (1, 99)
 # A longer strip is stretched, as it would be too thin to read.
@@ -15,9 +17,9 @@ LONGEST_ASPECT = 3
 NO_DATA = "#F0C987"
 
 
-def shown_components(order: int, bands: int) -> list[int]:
-    """Return the first row of components, two rows before the cut and one after it, from 0."""
-    near = range(max(order - 2 * ACROSS, 0), min(order + ACROSS, bands))
+def shown_components(order: int, components: int) -> list[int]:
+    """Return, from 0, the first 6 of the components, the last 12 that count, and the next 6."""
+    near = range(max(order - 2 * ACROSS, 0), min(order + ACROSS, components))
     return sorted({*range(min(ACROSS, order)), *near})
 
 
@@ -44,25 +46,32 @@ def image_grid(part: SubFigure, images: np.ndarray, across: int) -> list[Axes]:
 def component_figure(
     images: np.ndarray, numbers: list[int], order: int, powers: np.ndarray, title: str
 ) -> Figure:
-    """`images` has one of the components `numbers` per band. `powers` are over the noise's."""
+    """Draw the counted components above the others.
+
+    Args:
+        images: rows × columns × len(numbers).
+        numbers: which component each image shows, from 0.
+        powers: of all the components, over that of the noise; empty if there is no noise.
+    """
     counted = sum(number < order for number in numbers)
     sides = [
         (SIGNAL, "counted: each should show the scene", range(counted)),
         (NOISE, "not counted: each should look like noise", range(counted, len(numbers))),
     ]
     sides = [side for side in sides if side[2]]
-    heights = [-(-len(side[2]) // ACROSS) * row_height(images, 1.6) + 0.3 for side in sides]
-    figure = new_figure(1.7 * ACROSS, sum(heights) + 0.3, title)
+    across = int(np.clip(max(len(side[2]) for side in sides), FEWEST_ACROSS, ACROSS))
+    heights = [-(-len(side[2]) // across) * row_height(images, 1.6) + 0.3 for side in sides]
+    figure = new_figure(1.7 * across, sum(heights) + 0.3, title)
     parts = figure.subfigures(len(sides), height_ratios=heights, squeeze=False)[:, 0]
     greys = colormaps["gray"].with_extremes(bad=NO_DATA)
     for part, (colour, label, indices) in zip(parts, sides, strict=True):
         part.suptitle(label, color=colour, fontweight="bold", fontsize=FONT_SIZE + 1)
-        cells = image_grid(part, images[..., indices], ACROSS)
+        cells = image_grid(part, images[..., indices], across)
         for axes, index in zip(cells, indices, strict=True):
             image, number = images[..., index], numbers[index]
             image = np.abs(image) if np.iscomplexobj(image) else image
             low, high = np.nanpercentile(image, STRETCH)
             axes.imshow(image, greys, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
-            power = f": {10 * np.log10(powers[number]):.1f} dB" if number < len(powers) else ""
+            power = f": {10 * np.log10(powers[number]):z.1f} dB" if number < len(powers) else ""
             axes.set_title(f"{number + 1}{power}", color=colour, fontsize=FONT_SIZE)
     return figure

@@ -7,7 +7,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from robustorder_cli.core.methods.registry import METHODS
 from robustorder_cli.core.random_matrix import marchenko_pastur
@@ -24,35 +24,62 @@ from robustorder_cli.report.figures import (
     new_figure,
     plot_bands,
 )
-from robustorder_cli.report.scree_panel import LEGEND_BELOW, WIDE_RATIO, draw_scree, plain_numbers
+from robustorder_cli.report.scree_panel import (
+    FEW_POINTS,
+    LEGEND_BELOW,
+    WIDE_RATIO,
+    draw_scree,
+    plain_numbers,
+)
 
-# A larger image is shrunk to this, each cell keeping its most outlying pixel.
+# More weights than this, along an image's side or in a list, are drawn in groups. Each group
+# shows its lowest weight, so that no outlier is lost.
 LARGEST_IMAGE = 600
 MOST_POINTS = 20_000
+# Fewer eigenvalues make no histogram, and are drawn one by one.
+FEWEST_IN_HISTOGRAM = 12
+# The scale of the weights spans at least this, so that ordinary scatter does not look outlying.
+LOW_WEIGHT, HIGH_WEIGHT = 0.25, 1.25
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """What the four panels show."""
+
     estimate: Estimate
-    # The source of the noise level, whatever the method.
+    # The noise level is always that of `adaptive`, as no other method estimates one.
     adaptive: Estimate
     samples: Samples
-    # Over the samples' area, with NaN for dropped pixels. None if the cube has no noise.
+    # The robust weights, rows × columns, with NaN for dropped pixels; None if there is no noise.
     weights: np.ndarray | None = None
+    # The pixels and the bands behind the noise eigenvalues, after any corrections and binning.
+    shape: tuple[int, int] = (0, 0)
     # The one level at which M1 and M2 take the noise of every band to be.
     assumed_level: float | None = None
-    # Counts that do not rest on the noise model, by the names in WITNESS_MARKS.
-    witnesses: dict[str, int] = field(default_factory=dict)
+    # Other counts of the same data, by how each was made.
+    checks: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def is_sensor_array(self) -> bool:
+        """Tell whether the data are a complex matrix, whose axes are snapshots and sensors."""
+        return np.iscomplexobj(self.samples.moments.mean) and not self.samples.reader.cube.is_image
 
 
 @rc_context(
-    {"font.size": FONT_SIZE, "axes.titlelocation": "left", "legend.fontsize": FONT_SIZE - 1}
+    {
+        "font.size": FONT_SIZE,
+        "axes.titlelocation": "left",
+        "legend.fontsize": FONT_SIZE - 1,
+        "legend.title_fontsize": FONT_SIZE - 1,
+    }
 )
 def evidence_figure(evidence: Evidence, name: str) -> Figure:
     estimate = evidence.estimate
-    figure = new_figure(7.2, 5.8, f"{name}: {_verdict(estimate)}")
+    figure = new_figure(7.2, 6, f"{name}: {_verdict(estimate)}")
     scree, histogram, levels, weights = figure.subplots(2, 2).flat
-    draw_scree(scree, estimate, evidence.witnesses, evidence.weights is not None)
+    pixels, bands = evidence.shape
+    is_short = pixels < bands and estimate.method == "adaptive"
+    draw_scree(scree, estimate, evidence.checks, evidence.weights is not None, is_short)
     histogram.set_title("(b) Noise eigenvalues")
     levels.set_title("(c) Noise level")
     weights.set_title("(d) Weights (dark: outlying)")
@@ -61,11 +88,11 @@ def evidence_figure(evidence: Evidence, name: str) -> Figure:
             axes.text(0.5, 0.5, "the cube has no noise", ha="center", transform=axes.transAxes)
             axes.set(xticks=[], yticks=[])
         return figure
-    # Our other methods have no noise eigenvalues of their own.
+    # `dominant`, `spatial` and `materials` rest on the noise model of `adaptive`.
     examined = estimate if METHODS[estimate.method].is_published else evidence.adaptive
-    _draw_histogram(histogram, examined, int(np.isfinite(evidence.weights).sum()))
+    _draw_histogram(histogram, examined, max(evidence.shape))
     _draw_levels(levels, evidence)
-    _draw_weights(weights, evidence.weights, evidence.samples)
+    _draw_weights(weights, evidence.weights, evidence)
     return figure
 
 
@@ -79,37 +106,38 @@ def _verdict(estimate: Estimate) -> str:
     return f"{verdict} (unreliable)" if estimate.reliable is False else verdict
 
 
-def _draw_histogram(axes: Axes, estimate: Estimate, pixels: int) -> None:
+def _draw_histogram(axes: Axes, estimate: Estimate, samples: int) -> None:
+    """`samples` is the larger of the pixels and the bands: in a short list, they swap roles."""
     rest = estimate.eigenvalues[estimate.order :]
     rest = rest[rest > 0]
     if len(rest) < 2:
-        axes.text(0.5, 0.5, "none is left uncounted", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, "too few are left uncounted", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return
     values = rest / rest.mean()
-    # In a short list the spectra are the dimensions, and the bands are the samples.
-    samples = max(pixels, estimate.bands) - estimate.order
-    x, density = marchenko_pastur(min(len(rest) / samples, 0.99))
+    level = (estimate.threshold or 0) / rest.mean()
+    x, density = marchenko_pastur(min(len(rest) / (samples - estimate.order), 0.99))
     bins = int(np.clip(len(rest) // 8, 5, 40))
-    plain = False
-    if values[0] > WIDE_RATIO * values[-1]:
-        logs = np.log10(values)
-        heights, edges = np.histogram(logs, bins, density=True)
+    span = max(values[0], level) / values[-1]
+    if span > WIDE_RATIO:
+        heights, edges = np.histogram(np.log10(values), bins, density=True)
         edges, density = 10**edges, density * x * np.log(10)
         axes.set(xscale="log", ylabel="density per decade")
         axes.xaxis.set_minor_formatter(NullFormatter())
-        highest = max(values[0], (estimate.threshold or 0) / rest.mean())
-        plain = highest < 5 * WIDE_RATIO * values[-1]
     else:
         heights, edges = np.histogram(values, bins, density=True)
         axes.set_ylabel("density")
-    label = f"{len(rest)} not counted"
-    axes.stairs(heights, edges, fill=True, facecolor=SHADE, edgecolor=NOISE, lw=0.8, label=label)
+    label, top = f"{len(rest)} not counted", density.max()
+    if len(rest) < FEWEST_IN_HISTOGRAM:
+        axes.vlines(values, 0, top / 4, color=NOISE, lw=1.2, label=label)
+    else:
+        top = max(top, heights.max())
+        axes.stairs(heights, edges, fill=True, fc=SHADE, ec=NOISE, lw=0.8, label=label)
     axes.plot(x, density, color="black", lw=1.2, label="Marchenko–Pastur")
-    if estimate.threshold:
-        axes.axvline(estimate.threshold / rest.mean(), color=THRESHOLD, ls="--", lw=1)
-    axes.set(xlabel="eigenvalue / their mean", ylim=(0, 1.3 * max(heights.max(), density.max())))
-    if plain:
+    if level:
+        axes.axvline(level, color=THRESHOLD, ls="--", lw=1)
+    axes.set(xlabel="eigenvalue / their mean", ylim=(0, 1.3 * top))
+    if WIDE_RATIO < span < 5 * WIDE_RATIO:
         plain_numbers(axes.xaxis)
     axes.legend(loc="upper left", framealpha=1, edgecolor="none")
 
@@ -117,6 +145,7 @@ def _draw_histogram(axes: Axes, estimate: Estimate, pixels: int) -> None:
 def _draw_levels(axes: Axes, evidence: Evidence) -> None:
     calibration, noise = evidence.samples.calibration, evidence.adaptive.noise
     assert noise is not None
+    axes.set_title(f"(c) Noise level ({noise.model} model)")
     plot_bands(
         axes, calibration, noise.level, marker=".", color=SIGNAL, ms=1.5, label="by adaptive"
     )
@@ -130,6 +159,9 @@ def _draw_levels(axes: Axes, evidence: Evidence) -> None:
         place = axes.get_xaxis_transform()
         axes.broken_barh(spans, (0, 1), transform=place, color=SHADE, lw=0, label="dropped")
     axes.set_ylabel("standard deviation")
+    if axes.get_xlabel() == "band":
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
+        axes.set_xlabel("sensor" if evidence.is_sensor_array else "band")
     top = max(noise.level.max(), evidence.assumed_level or 0)
     if top > WIDE_RATIO * noise.level.min():
         axes.set_yscale("log")
@@ -141,37 +173,40 @@ def _draw_levels(axes: Axes, evidence: Evidence) -> None:
         axes.legend(**LEGEND_BELOW)
 
 
-def _draw_weights(axes: Axes, weights: np.ndarray, samples: Samples) -> None:
-    rows, columns = samples.reader.area
+def _draw_weights(axes: Axes, weights: np.ndarray, evidence: Evidence) -> None:
+    rows, columns = evidence.samples.reader.area
     median = float(np.nanmedian(weights))
     label = "weight / the median weight"
     if 1 in weights.shape:
         step = -(-weights.size // MOST_POINTS)
         lowest = np.fmin.reduceat(weights.ravel(), np.arange(0, weights.size, step)) / median
         numbers = max(rows.start, columns.start) + step * np.arange(len(lowest))
-        axes.plot(numbers, lowest, ".", ms=1.5, color=SIGNAL, rasterized=True)
+        size = 6 if len(lowest) <= FEW_POINTS else 3 if len(lowest) <= LARGEST_IMAGE else 1.5
+        axes.plot(numbers, lowest, ".", ms=size, color=SIGNAL, rasterized=True)
         axes.set(title="(d) Weights (low: outlying)", yscale="log")
-        axes.set(xlabel="pixel", ylabel=label)
-        if np.nanmax(lowest) < WIDE_RATIO * np.nanmin(lowest):
+        axes.set(xlabel="snapshot" if evidence.is_sensor_array else "spectrum", ylabel=label)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
+        low, high = min(np.nanmin(lowest), LOW_WEIGHT), max(np.nanmax(lowest), HIGH_WEIGHT)
+        axes.set_ylim(low / 1.2, high * 1.2)
+        if high < WIDE_RATIO * low:
             plain_numbers(axes.yaxis)
         return
     step = -(-max(weights.shape) // LARGEST_IMAGE)
     for axis in (0, 1):
         weights = np.fmin.reduceat(weights, np.arange(0, weights.shape[axis], step), axis)
-    # A scale that always reaches a quarter keeps ordinary scatter from looking like outliers.
     low, high = np.nanquantile(weights / median, [0.001, 0.99])
-    norm = LogNorm(min(low, 0.25), max(high, 1.25))
+    low, high = min(low, LOW_WEIGHT), max(high, HIGH_WEIGHT)
     extent = (columns.start, columns.stop, rows.stop, rows.start)
     shape = max(weights.shape) / min(weights.shape)
     image = axes.imshow(
         weights / median,
         cmap=COLOUR_MAP,
-        norm=norm,
+        norm=LogNorm(low, high),
         extent=extent,
         interpolation="nearest",
         aspect="equal" if shape < 3 else "auto",
     )
     axes.set(xlabel="column", ylabel="row")
     bar = axes.figure.colorbar(image, ax=axes, label=label, extend="min")
-    if max(high, 1.25) < WIDE_RATIO * min(low, 0.25):
+    if high < WIDE_RATIO * low:
         plain_numbers(bar.ax.yaxis)

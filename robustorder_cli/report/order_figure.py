@@ -16,7 +16,7 @@ LONGEST_ASPECT = 8
 
 @rc_context({"font.size": FONT_SIZE})
 def order_figure(
-    orders: np.ndarray, doubtful: np.ndarray, tile: int, area: tuple[slice, slice], title: str
+    orders: np.ndarray, unreliable: np.ndarray, tile: int, area: tuple[slice, slice], title: str
 ) -> Figure:
     """Draw the orders over the cube's rows and columns. A negative order is no data."""
     rows, columns = (np.append(np.arange(s.start, s.stop, tile), s.stop) for s in area)
@@ -25,7 +25,7 @@ def order_figure(
     axes = figure.subplots()
     shown = np.ma.masked_less(orders, 0)
     low, high = int(shown.min()), int(shown.max())
-    colours = colormaps[COLOUR_MAP].resampled(max(high - low + 1, 2))
+    colours = colormaps[COLOUR_MAP].resampled(high - low + 1)
     mesh = axes.pcolormesh(columns, rows, shown, cmap=colours, vmin=low - 0.5, vmax=high + 0.5)
     axes.set(xlabel="column", ylabel="row", ylim=(rows[-1], rows[0]))
     axes.set_aspect("equal" if max(aspect, 1 / aspect) < LONGEST_ASPECT else "auto")
@@ -37,8 +37,8 @@ def order_figure(
     if (orders < 0).any():
         axes.patch.set(hatch="////", edgecolor=NOISE)
         keys.append(Patch(facecolor="white", edgecolor=NOISE, hatch="////", label="no data"))
-    if doubtful.any():
-        marked = np.ma.masked_equal(doubtful, False)
+    if unreliable.any():
+        marked = np.ma.masked_equal(unreliable, False)
         axes.pcolor(columns, rows, marked, facecolor="none", edgecolor=THRESHOLD, hatch="xx", lw=0)
         keys.append(Patch(facecolor="white", edgecolor=THRESHOLD, hatch="xx", label="unreliable"))
     if keys:
@@ -46,7 +46,8 @@ def order_figure(
     if max(orders.shape) <= LABELLED_TILES:
         for row, column in np.argwhere(orders >= 0):
             x, y = columns[column : column + 2].mean(), rows[row : row + 2].mean()
-            ink = "black" if 2 * orders[row, column] >= low + high else "white"
-            label = f"{orders[row, column]}{'?' * bool(doubtful[row, column])}"
+            is_light = low < high and 2 * orders[row, column] >= low + high
+            ink = "black" if is_light else "white"
+            label = f"{orders[row, column]}{'?' * bool(unreliable[row, column])}"
             axes.text(x, y, label, color=ink, ha="center", va="center")
     return figure

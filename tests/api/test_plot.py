@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -22,10 +24,49 @@ def test_the_scree_follows_the_method(method):
     assert (drawn["threshold"].get_ydata()[0] if "threshold" in drawn else None) == result.threshold
 
 
-def test_the_witnesses_and_the_corrected_pixels_are_shown():
+def test_the_other_counts_and_the_corrected_pixels_are_shown():
     figure = plot(simulate(bands=60, rows=40, columns=50, snr=40, stripes=2, regrid=1.1).cube)
-    assert {"5 counted", "5 by neighbours", "5 in bins"} <= set(lines(figure.axes[0]))
+    scree = figure.axes[0]
+    assert scree.get_legend().get_title().get_text().endswith("5 by spatial, 5 in wider bins")
+    points = {line.get_label() for line in scree.lines if line.get_marker() != "None"}
+    assert points == {"5 counted", "not counted"}
     assert 0.1 < figure.axes[3].images[0].get_array().mask.mean() < 0.2
+
+
+@pytest.mark.parametrize("method", ["adaptive", "fp"])
+def test_an_array_has_sensors_and_snapshots(method):
+    snapshots = simulate(model="array", bands=8, sources=2).cube.reshape(-1, 8)[:200]
+    _, noise, levels, weights = plot(snapshots, method=method).axes
+    assert (levels.get_xlabel(), weights.get_xlabel()) == ("sensor", "snapshot")
+    assert len(noise.collections[0].get_segments()) == 8 - estimate(snapshots, method).order
+
+
+@pytest.mark.parametrize("count", [9, 60])
+def test_a_short_list_is_drawn_against_the_law_of_its_own_shape(count):
+    spectra = simulate(bands=400, sources=3, correlation=0, rows=6, columns=10, snr=40).cube
+    scree, noise, _, weights = plot(spectra.reshape(-1, 400)[:count]).axes
+    assert len(lines(scree)["not counted"].get_xdata()) == count - 3
+    assert lines(scree)["mean of the noise"].get_ydata()[0] >= 0.9 * 400 / count
+    edge = lines(noise)["Marchenko–Pastur"].get_xdata()[-1]
+    assert edge == pytest.approx((1 + np.sqrt((count - 3) / 397)) ** 2)
+    assert weights.get_xlabel() == "spectrum"
+
+
+def test_the_noise_components_of_a_small_image_lie_near_zero_decibels():
+    cube = simulate(bands=400, sources=3, correlation=0, rows=5, columns=6, snr=40).cube
+    titles = [axes.get_title() for axes in plot(cube, components=True).axes if axes.images]
+    assert [float(title.split()[1]) for title in titles[3:]] == pytest.approx([0] * 6, abs=3)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "fp"])
+@pytest.mark.parametrize("components", [False, True])
+@pytest.mark.parametrize(
+    "scene", [{"bands": 3, "sources": 1}, {"model": "lines", "bands": 40, "photons": 10}]
+)
+def test_three_bands_and_sparse_counts_are_drawn(scene, components, method):
+    cube = simulate(rows=30, columns=32, **scene).cube
+    title = plot(cube, method=method, components=components).get_suptitle()
+    assert re.search(r"counts (at least )?(\d+)", title)[2] == str(estimate(cube, method).order)
 
 
 def test_the_noise_level_and_the_outlier(tmp_path):
