@@ -27,8 +27,9 @@ def entry(name, kind, text):
 
 def entries(group):
     for each in fields(group):
-        kind = each.metadata["accepts"] or getattr(each.type, "__name__", each.type)
-        yield entry(each.name, kind, each.metadata["help"])
+        # From Python 3.14 on a union has a name too, which is only "Union".
+        declared = each.type.__name__ if isinstance(each.type, type) else each.type
+        yield entry(each.name, each.metadata["accepts"] or declared, each.metadata["help"])
 
 
 def source():
