@@ -7,7 +7,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from robustorder_cli.core.methods.registry import METHODS
 from robustorder_cli.core.random_matrix import marchenko_pastur
@@ -30,6 +30,7 @@ from robustorder_cli.report.scree_panel import (
     WIDE_RATIO,
     draw_scree,
     plain_numbers,
+    whole_numbers,
 )
 
 # More weights than this, along an image's side or in a list, are drawn in groups. Each group
@@ -62,7 +63,7 @@ class Evidence:
     @property
     def is_sensor_array(self) -> bool:
         """Tell whether the data are a complex matrix, whose axes are snapshots and sensors."""
-        return np.iscomplexobj(self.samples.moments.mean) and not self.samples.reader.cube.is_image
+        return np.iscomplexobj(self.samples.moments.mean) and 1 in self.samples.valid.shape
 
 
 @rc_context(
@@ -160,7 +161,7 @@ def _draw_levels(axes: Axes, evidence: Evidence) -> None:
         axes.broken_barh(spans, (0, 1), transform=place, color=SHADE, lw=0, label="dropped")
     axes.set_ylabel("standard deviation")
     if axes.get_xlabel() == "band":
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
+        whole_numbers(axes.xaxis)
         axes.set_xlabel("sensor" if evidence.is_sensor_array else "band")
     top = max(noise.level.max(), evidence.assumed_level or 0)
     if top > WIDE_RATIO * noise.level.min():
@@ -185,7 +186,7 @@ def _draw_weights(axes: Axes, weights: np.ndarray, evidence: Evidence) -> None:
         axes.plot(numbers, lowest, ".", ms=size, color=SIGNAL, rasterized=True)
         axes.set(title="(d) Weights (low: outlying)", yscale="log")
         axes.set(xlabel="snapshot" if evidence.is_sensor_array else "spectrum", ylabel=label)
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
+        whole_numbers(axes.xaxis)
         low, high = min(np.nanmin(lowest), LOW_WEIGHT), max(np.nanmax(lowest), HIGH_WEIGHT)
         axes.set_ylim(low / 1.2, high * 1.2)
         if high < WIDE_RATIO * low:

@@ -16,7 +16,7 @@ WHITENED = ("adaptive", "materials", "scm", "fp")
 ZOOM_COMPONENTS, ZOOM_RATIO = 8, 4
 # Values that span more than this ratio get a logarithmic axis.
 WIDE_RATIO = 30
-# So few points are drawn larger, as they cannot crowd each other.
+# Up to this many points do not crowd each other, and are drawn larger.
 FEW_POINTS = 30
 LEGEND_BELOW: dict[str, Any] = {
     "loc": "upper center",
@@ -68,7 +68,7 @@ def draw_scree(
     _draw_spectrum(axes, estimate, 1, len(values))
     if is_short:
         axes.axhline(values[order:].mean(), color=NOISE, lw=0.6, label="mean of the noise")
-    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
+    whole_numbers(axes.xaxis)
     if noisy and estimate.method == "spatial":
         axes.set(title="(a) Between neighbours", xlabel="component", ylabel="autocorrelation")
         axes.legend(**LEGEND_BELOW)
@@ -102,6 +102,10 @@ def draw_scree(
             inset.set_xlim(near[0] - 1, near[-1] + 1)
             inset.xaxis.set_major_locator(MaxNLocator(5, integer=True))
             inset.tick_params(labelsize=FONT_SIZE - 2)
+
+
+def whole_numbers(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
 
 
 def plain_numbers(axis: Axis) -> None:

@@ -33,9 +33,9 @@ def test_the_other_counts_and_the_corrected_pixels_are_shown():
     assert 0.1 < figure.axes[3].images[0].get_array().mask.mean() < 0.2
 
 
-@pytest.mark.parametrize("method", ["adaptive", "fp"])
-def test_an_array_has_sensors_and_snapshots(method):
-    snapshots = simulate(model="array", bands=8, sources=2).cube.reshape(-1, 8)[:200]
+@pytest.mark.parametrize(("method", "shape"), [("adaptive", (200, 1, 8)), ("fp", (200, 8))])
+def test_an_array_has_sensors_and_snapshots(method, shape):
+    snapshots = simulate(model="array", bands=8, sources=2, rows=200, columns=1).cube.reshape(shape)
     _, noise, levels, weights = plot(snapshots, method=method).axes
     assert (levels.get_xlabel(), weights.get_xlabel()) == ("sensor", "snapshot")
     assert len(noise.collections[0].get_segments()) == 8 - estimate(snapshots, method).order
