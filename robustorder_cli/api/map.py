@@ -86,18 +86,18 @@ def order_map(
             raise InputError("a matrix of spectra has no tiles; give it rows and columns first")
         scene, tile, notes = _scene(source, request, tile)
         result = _count_tiles(scene, request, method, tile, jobs, notes)
-    reader, doubtful = scene.samples.reader, (result.orders != NO_ORDER) & ~result.reliable
+    reader, unreliable = scene.samples.reader, (result.orders != NO_ORDER) & ~result.reliable
     if out is None:
         return result
     if figures.is_picture(out):
         from robustorder_cli.report.order_figure import order_figure
 
         title = f"{title_of(cube)}: {METHODS[method].label}"
-        figure = order_figure(result.orders, doubtful, tile, reader.area, title)
+        figure = order_figure(result.orders, unreliable, tile, reader.area, title)
         return replace(result, files=figures.save(figure, out, overwrite, protect))
     tags = {"method": method, "tile": str(tile)}
-    if doubtful.any():
-        tags["unreliable_tiles"] = " ".join(f"{r}:{c}" for r, c in np.argwhere(doubtful))
+    if unreliable.any():
+        tags["unreliable_tiles"] = " ".join(f"{r}:{c}" for r, c in np.argwhere(unreliable))
     header = Header(
         rows=result.orders.shape[0],
         columns=result.orders.shape[1],
@@ -140,7 +140,7 @@ def _count_tiles(
         counts.append(count)
         if progress := request.caller.progress:
             progress("tiles", len(counts), len(windows))
-    missing = Counter(count.doubt for count in counts if count.order == NO_ORDER)
+    missing = Counter(count.reason for count in counts if count.order == NO_ORDER)
     if missing.total() == len(counts):
         raise InputError(
             f"tiles of {tile} pixels a side give no data, as {missing.most_common(1)[0][0]}; "
@@ -150,13 +150,13 @@ def _count_tiles(
     if counter.fitter:
         notes = [*notes, *correction_notes(counter.fitter.scene.corrections)]
     remarks = Counter(
-        f"no data, as {doubt}" if order == NO_ORDER else doubt for order, doubt in counts if doubt
+        f"no data, as {why}" if order == NO_ORDER else why for order, why in counts if why
     )
     cautions = [Note(Kind.CAUTION, f"{n} of {len(counts)} tiles: {x}") for x, n in remarks.items()]
     shape = (-1, -(-reader.shape[1] // tile))
     return OrderMap(
         orders=np.array([count.order for count in counts], np.int16).reshape(shape),
-        reliable=np.array([trusted and not count.doubt for count in counts]).reshape(shape),
+        reliable=np.array([trusted and not count.reason for count in counts]).reshape(shape),
         tile=tile,
         notes=note_texts([*notes, *cautions], request.caller.in_terminal),
     )

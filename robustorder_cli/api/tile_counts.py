@@ -27,10 +27,10 @@ ENLARGED = "their pixels are copies or blends of too few"
 
 
 class TileCount(NamedTuple):
-    """`doubt` says why there is no order, or why it cannot be trusted."""
+    """`reason` says why there is no order, or why it cannot be trusted."""
 
     order: int
-    doubt: str | None = None
+    reason: str | None = None
 
 
 class TileCounter:
@@ -85,5 +85,5 @@ class TileCounter:
             estimate = analysis.run(self.method)
         if self.noisy and analysis.samples.noise_free_rank is not None:
             return TileCount(NO_ORDER, ENLARGED)
-        doubts = (note.message for note in estimate._notes if note.kind is Kind.UNRELIABLE)
-        return TileCount(estimate.order, next(doubts, None))
+        reasons = (note.message for note in estimate._notes if note.kind is Kind.UNRELIABLE)
+        return TileCount(estimate.order, next(reasons, None))

@@ -41,7 +41,7 @@ def lower_congruence(lower: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 
 def single(values: np.ndarray) -> np.ndarray:
-    return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)
+    return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32, copy=False)
 
 
 def rescaled(matrix: np.ndarray, gains: np.ndarray) -> np.ndarray:

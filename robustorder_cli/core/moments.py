@@ -8,10 +8,10 @@ import numpy as np
 from robustorder_cli.core.algebra import gram
 from robustorder_cli.core.blocks import Blocks, slices
 
-# A subsample this large places a robust fit within a few per cent, at a fraction of one pass.
+# A robust fit on a subsample this large is within a few per cent of that on the whole cube.
 PILOT_PIXELS = 32_000
 PILOT_PIXELS_PER_BAND = 12
-# A large cube affords up to twice that, which can save it a pass.
+# A large cube takes this share of its pixels, up to twice as many, which can save it a pass.
 PILOT_SHARE = 0.03
 
 
@@ -37,6 +37,7 @@ def pilot_size(bands: int) -> int:
 
 
 def measure_moments(blocks: Blocks) -> Moments:
+    """Return the mean, of m bands, and R = (1/N) Σᵢ yᵢyᵢᴴ, m × m, and draw the pilot."""
     size = pilot_size(blocks.bands)
     share = float(np.clip(PILOT_SHARE, size / blocks.pixels, 2 * size / blocks.pixels))
 

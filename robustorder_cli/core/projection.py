@@ -44,7 +44,12 @@ class Subspace:
 
 
 def project(statistics: Statistics, order: int) -> Subspace:
-    """Return the leading components after whitening, each with noise of unit variance."""
+    """Return the `order` leading components after whitening, each with noise of unit variance.
+
+    With W the noise's whitener and V the eigenvectors of WΣWᴴ, the filters are VᴴW, order × m,
+    and the loadings, m × order, rebuild a pixel from them. This is the minimum noise fraction of
+    Green, Berman, Switzer and Craig (1988), with the noise that `adaptive` fitted.
+    """
     if statistics.noise_free_rank is None:
         filters, loadings = statistics.model.components(order)
         counted = min(order, statistics.model.order)

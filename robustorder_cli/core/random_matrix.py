@@ -26,7 +26,8 @@ def noise_edge(
     """Return the level that the top eigenvalue of unit white noise passes at this rate.
 
     edge = ((a+b)² + z (a+b) (1/a + 1/b)^⅓) / N, with a = √(N−½) and b = √(m−½) for real data,
-    and without the halves for complex data.
+    and without the halves for complex data. z is the Tracy–Widom quantile (Johnstone 2001).
+    `bands` is m and `pixels` is N; they are arrays of one shape, which the result has too.
     """
     shift = 0.0 if is_complex else 0.5
     a, b = np.sqrt(pixels - shift), np.sqrt(bands - shift)

@@ -19,7 +19,6 @@ from robustorder_cli.core.algebra import (
     whitener,
 )
 from robustorder_cli.core.blocks import Blocks
-from robustorder_cli.core.threads import THREADED_BANDS
 from robustorder_cli.core.weighting import Weighting, in_working_precision, weight, weighted_moments
 
 # The largest relative error left in any direction of Σ, and so in any whitened eigenvalue.
@@ -28,19 +27,21 @@ TOLERANCE = 1e-3
 # cubes, the average divides its error by more than this.
 AVERAGING_GAIN = 10
 MOST_ROUNDS = 100
-# Anderson's method takes over below this step, where the iteration is nearly linear.
-LINEAR_STEP = 0.7
-HISTORY = 5
+# Anderson's acceleration takes over below this step, where the iteration is nearly linear, and
+# mixes this many iterates.
+LINEAR_STEP, HISTORY = 0.7, 5
+# Steps are assumed to shrink at least by this factor.
 SLOWEST_RATE = 0.9
-# One quick drop can hide a slow direction, so at least this share of a step is taken to be left.
-# It is less after a step that has solved the slow directions on the subsample.
+# The error is estimated from how fast the steps shrink. One small step can hide a slow direction,
+# so the error is taken to be at least this share of the last step. The second share holds after
+# the slow directions have been solved on the subsample.
 LEAST_ERROR, LEAST_ERROR_SOLVED = 0.5, 0.1
-# A subsample pays for its own rounds only when the cube is this many times larger.
+# Rounds on a subsample, the pilot, save time only if the cube is this many times larger.
 PILOT_RATIO = 6
 PILOT_ROUNDS = 12
-# After this many passes, what is left lies in pixels that the subsample missed.
+# After this many passes over the cube, the error that is left comes from pixels outside the pilot.
 PILOTED_ROUNDS = 4
-# The subsample is off by this share of a step anyway, so solving it more closely is wasted.
+# The pilot's solution is off by this share of a step anyway, so solving it more closely is wasted.
 PILOT_ACCURACY = 0.01
 
 
@@ -103,15 +104,17 @@ class _Iteration:
         operator = lower_product(self._whitener, self.basis.inverse, half=True)
         if not self._stalled:
             operator = in_working_precision(operator, self.basis.amplitudes, self.basis.ratio)
-        # Among many bands an outlier hides in a direction of its own, and leaves it only slowly.
-        hidden = len(operator) >= THREADED_BANDS and np.array_equal(
-            self.matrix, np.eye(len(operator))
-        )
-        return Weighting(operator, self.alpha, self.basis.ratio * hidden)
+        # An outlier inflates R in its own direction, and so hides. The first round, which starts
+        # from R, therefore gives each pixel the distance that it has when left out.
+        is_first = np.array_equal(self.matrix, np.eye(len(operator)))
+        return Weighting(operator, self.alpha, self.basis.ratio if is_first else 0.0)
 
     def image(self, weighting: Weighting, moment: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        """Return the next plain iterate, with its scale solved."""
-        # Undoing the rounded W, not the exact one, keeps its rounding out of the result.
+        """Return the right-hand side of the fixed-point equation, with its scale solved.
+
+        `moment` and `distances` are what a pass over the pixels gave with this `weighting`.
+        """
+        # Inverting the W that the pass used, rounded as it was, keeps the rounding out of Σ.
         rounded = weighting.whitener.astype(moment.dtype)
         back = lower_inverse(lower_product(rounded, self.basis.root, half=True))
         matrix = lower_congruence(back, moment)
@@ -125,7 +128,7 @@ class _Iteration:
         return matrix
 
     def advance(self, image: np.ndarray, solved: bool = False) -> None:
-        """Go to the image of the present iterate, or past it unless it is `solved` already."""
+        """Move to `image`, and estimate the error. Extrapolate, unless the pilot has `solved` it."""
         self.rounds += 1
         residual = lower_congruence(single(self._whitener), single(image - self.matrix))
         step = max(norm_bound(residual), np.finfo(float).tiny)
@@ -145,7 +148,7 @@ class _Iteration:
         self.broken, self.error = True, np.inf
 
     def _extrapolate(self, image: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """Anderson's method: the mix of recent images whose residuals cancel best."""
+        """Return Anderson's extrapolation: the mix of recent images whose residuals cancel best."""
         residual = residual.ravel()
         self._history = [*self._history[1 - HISTORY :], (image, residual)]
         if len(self._history) == 1:
@@ -206,10 +209,17 @@ def fit_scatters(
     pilot: Blocks | None = None,
     averaged: float | None = None,
 ) -> list[Scatter]:
-    """Fit Σ for each α, where α = 0 is Tyler's estimator, scaled so that mean(q) = 1.
+    """Solve Σ = (1/N) Σᵢ u(qᵢ) yᵢyᵢᴴ, with qᵢ = yᵢᴴΣ⁻¹yᵢ/m and u(q) = (1+α)/(q+α), for each α.
 
-    `second` is R, and `pilot` a random subsample. Each α needs c(1+α) < 1. The fit whose α is
-    `averaged` will serve only for a Toeplitz average.
+    This is the estimator of Maronna (1976). α = 0 is that of Tyler (1987), whose scale is set so
+    that mean(q) = 1. See "The robust scatter" in docs/mathematics.md.
+
+    Args:
+        blocks: the N pixels of m bands. Each α needs (1+α) m/N < 1.
+        second: R = YYᴴ/N, m × m, from which the iteration starts.
+        alphas: the α to solve for; they share each read of the pixels.
+        pilot: a random subsample of the pixels, which speeds up a large cube.
+        averaged: an α whose Σ will only be averaged along its diagonals, and so may be less exact.
     """
     basis = _Basis(second, blocks.pixels)
     identity = np.eye(blocks.bands, dtype=second.dtype)

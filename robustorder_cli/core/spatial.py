@@ -21,16 +21,17 @@ from robustorder_cli.core.random_matrix import tracy_widom_quantile
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.core.weighted_pixels import WeightedPixels
 
-# Rows down and columns across, each also taken at a right angle. Pairs within a row or a column
-# would share stripes, and near ones share the noise of interpolated pixels.
+# The offsets between neighbours, as rows down and columns across; each is also used turned by a
+# right angle. Pairs within one row or column would share stripes. Near pairs share noise if the
+# pixels were interpolated, and then the next offset is tried.
 OFFSETS = ((1, 1), (1, 2), (2, 3), (3, 4), (5, 5))
-# A median this share of the semicircle's radius above zero is such shared noise.
+# Neighbours share noise if the median eigenvalue exceeds this share of the semicircle's radius.
 SHARED_NOISE = 0.25
-# The noise may reach this much further above its median than it does below.
+# The noise's eigenvalues may reach this many times further above their median than below it.
 SKEW = 1.15
-# A semicircle reaches 2.5 times as far as its quartile.
+# Eigenvalues below median − WIDEST (median − Q₁) are ignored. A semicircle ends at 2.5.
 WIDEST = 4
-# With fewer pixels than this, chance hides the autocorrelation of all but strong sources.
+# With fewer pixels per band than this, chance hides the autocorrelation of all but strong sources.
 PIXELS_PER_BAND = 5
 # A large image is sampled in squares of this side.
 SQUARE = 16
@@ -38,7 +39,14 @@ SQUARE = 16
 
 @dataclass(frozen=True, eq=False)
 class Coherence:
-    """C's eigenvalues, descending, and how many count. `whitener` takes a pixel to z."""
+    """The spatial count.
+
+    Attributes:
+        values, vectors: the m eigenpairs of C, descending.
+        whitener, scatter: the m × m matrix that whitens the pixels, and the Σ that it whitens.
+        order: how many of the values exceed the `threshold`.
+        offset: the rows and columns between the neighbours that were paired.
+    """
 
     values: np.ndarray
     vectors: np.ndarray
@@ -56,20 +64,25 @@ class Coherence:
         weights = adjoint(self.vectors) @ basis
         values, vectors = eigenpairs(adjoint(weights) * self.values @ weights)
         directions = basis @ vectors[:, values > self.threshold]
-        # An autocorrelation is the least share of signal that its direction can hold.
+        # A direction's share of signal is at least its autocorrelation, so that is taken for it.
         noise = np.median(self.values[self.order :])
         shares = (np.minimum(values[values > self.threshold], 0.99) - noise) / (1 - noise)
         return self.scatter @ (adjoint(self.whitener) @ directions) * np.sqrt(shares)
 
 
 def measure_coherence(pixels: WeightedPixels, false_alarm: float) -> Coherence | None:
-    """Return None for a list of spectra, and where there are too few pixels or pairs."""
+    """Count the eigenvalues of C, the m × m correlation of neighbours, that noise cannot explain.
+
+    This is the maximum autocorrelation of Switzer and Green (1984); see "`spatial`" in
+    docs/mathematics.md. Returns None for a list of spectra, and for too few pixels or pairs.
+    """
     if pixels.grid is None or pixels.is_short:
         return None
     bands = pixels.blocks.bands
     drawn = pixels.grid.squares(SQUARE, pilot_size(bands))
     grid, directions = Grid(pixels.grid.lines[:, drawn]), _directions(pixels, drawn)
-    # By place, so that the order in which a file stores its pixels does not matter.
+    # The offset is chosen on these pixels. They are drawn by their place, so that the order in
+    # which a file stores them does not matter.
     some = np.flatnonzero(grid.squares(1, 2 * SLICE_PIXELS))
     found = None
     for down, across in OFFSETS:
@@ -77,7 +90,7 @@ def measure_coherence(pixels: WeightedPixels, false_alarm: float) -> Coherence |
         if (pairs := int(np.sum(partners >= 0))) <= bands:
             break
         found = (down, across), partners, pairs
-        # The diagonal of C tells its median, and from few pairs.
+        # The median of C's diagonal is near that of its eigenvalues, and far cheaper.
         diagonal = _summed(partial(np.einsum, "ij,ij->j"), directions, partners, some).real
         shared = np.median(diagonal) / max(np.sum(partners[:, some] >= 0), 1)
         if shared < SHARED_NOISE * np.sqrt(2 * bands / pairs):
@@ -97,7 +110,8 @@ def measure_coherence(pixels: WeightedPixels, false_alarm: float) -> Coherence |
 
 def _directions(pixels: WeightedPixels, drawn: np.ndarray) -> np.ndarray:
     """Return z for the pixels drawn, and a last row of zeros for a missing neighbour."""
-    blocks, weighting = pixels.blocks.subset(drawn), pixels.weighting
+    weighting = pixels.weighting
+    blocks = pixels.blocks.in_precision_of(weighting.whitener).subset(drawn)
     directions = np.zeros((blocks.pixels + 1, blocks.bands), single(pixels.whitener[0]).dtype)
 
     def fill(index: int, block: np.ndarray) -> None:
@@ -127,7 +141,7 @@ def _summed(
 
 
 def _count(values: np.ndarray, pairs: int, quantile: float) -> tuple[int, float]:
-    """Count above the edge of the uncounted values' semicircle, or of their own wider spread."""
+    """Return the count and its threshold: the semicircle's edge, or the noise's own, if wider."""
     order = 0
     while True:
         rest = values[order:]

@@ -25,14 +25,15 @@ MOST_THREADS = 8
 THREADED_BANDS = 500
 
 
-class _Loan:
-    """BLAS's threads, on loan for as long as any caller in the process needs them."""
+class _ThreadLimit:
+    """The limit on BLAS's threads. It is process-wide, so the last user restores it."""
 
     lock = threading.Lock()
-    borrowers = 0
+    users = 0
     threads = 1
     limiter: Any = None
-    returned = False
+    # True while `threaded_algebra` has lifted the limit.
+    is_threaded = False
 
 
 _inside_pool = threading.local()
@@ -46,33 +47,39 @@ def _blas() -> Any:
 @contextmanager
 def single_threaded_blas() -> Iterator[int]:
     """Hold BLAS to one thread, and yield how many it had, so that OMP_NUM_THREADS is obeyed."""
-    with _Loan.lock:
-        if not _Loan.borrowers:
-            _Loan.threads = min((entry["num_threads"] for entry in _blas().info()), default=1)
-            _Loan.limiter = _blas().limit(limits=1)
-        _Loan.borrowers += 1
+    with _ThreadLimit.lock:
+        if not _ThreadLimit.users:
+            _ThreadLimit.threads = min(
+                (entry["num_threads"] for entry in _blas().info()), default=1
+            )
+            _ThreadLimit.limiter = _blas().limit(limits=1)
+        _ThreadLimit.users += 1
     try:
-        yield min(_Loan.threads, MOST_THREADS)
+        yield min(_ThreadLimit.threads, MOST_THREADS)
     finally:
-        with _Loan.lock:
-            _Loan.borrowers -= 1
-            if not _Loan.borrowers:
-                _Loan.limiter.restore_original_limits()
+        with _ThreadLimit.lock:
+            _ThreadLimit.users -= 1
+            if not _ThreadLimit.users:
+                _ThreadLimit.limiter.restore_original_limits()
 
 
 @contextmanager
 def threaded_algebra(bands: int) -> Iterator[None]:
     """Give BLAS its threads back between the passes over the pixels, if the matrices are large."""
     with single_threaded_blas() as threads:
-        if bands < THREADED_BANDS or _Loan.returned or getattr(_inside_pool, "flag", False):
+        if (
+            bands < THREADED_BANDS
+            or _ThreadLimit.is_threaded
+            or getattr(_inside_pool, "flag", False)
+        ):
             yield
             return
-        _Loan.returned = True
+        _ThreadLimit.is_threaded = True
         try:
             with _blas().limit(limits=threads):
                 yield
         finally:
-            _Loan.returned = False
+            _ThreadLimit.is_threaded = False
 
 
 def _mark_pool_thread() -> None:
@@ -88,7 +95,7 @@ def ordered_map(
         if threads <= 1 or getattr(_inside_pool, "flag", False):
             yield from map(function, items)
             return
-        limiter = _blas().limit(limits=1) if _Loan.returned else None
+        limiter = _blas().limit(limits=1) if _ThreadLimit.is_threaded else None
         pool = ThreadPoolExecutor(threads, initializer=_mark_pool_thread)
         pending: deque[Future[Result]] = deque()
         try:

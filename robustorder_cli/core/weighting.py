@@ -9,17 +9,19 @@ import numpy as np
 from robustorder_cli.core.algebra import gram, single
 from robustorder_cli.core.blocks import Blocks, slices
 
-# Rounding acts as extra noise, so this share of the noise's amplitude moves a variance by 1e-5.
+# Single precision is used while its rounding is under this share of the noise's amplitude. It
+# acts as extra noise, and so moves a variance by 10⁻⁵.
 ROUNDING_ALLOWED = 3e-3
-# It also jolts each round's Σ by that share times √c, which must stay below the tolerance.
-JOLT_ALLOWED = 1e-4
+# Rounding also perturbs each round's Σ by that share times √(m/N), which must stay this small for
+# the iteration to reach its tolerance.
+PERTURBATION_ALLOWED = 1e-4
 SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 # Values and their inverses must stay well inside the range of single precision.
 SINGLE_RANGE = 1e25
 # A pixel at the very centre has no direction; the floor keeps its weight finite.
 SMALLEST_DISTANCE = 1e-20
-# Of a pixel's own direction, this share is the least that single precision sees in the others.
-LEAST_LEFT = 1e-4
+# The floor of the leave-one-out denominator 1 − cq, in single precision.
+LEAST_DENOMINATOR = 1e-4
 # The triangular product runs as column panels of about this width, which skips most zeros.
 PANEL_BANDS = 64
 
@@ -33,7 +35,7 @@ def in_working_precision(whitener: np.ndarray, amplitudes: np.ndarray, ratio: fl
     """Round W to single precision, unless the bands' amplitudes are too far above the noise."""
     rounding = SINGLE_EPSILON * np.linalg.norm(whitener * amplitudes, axis=1).max()
     in_range = amplitudes.min() > 1 / SINGLE_RANGE and amplitudes.max() < SINGLE_RANGE
-    if in_range and rounding < min(ROUNDING_ALLOWED, JOLT_ALLOWED / np.sqrt(ratio)):
+    if in_range and rounding < min(ROUNDING_ALLOWED, PERTURBATION_ALLOWED / np.sqrt(ratio)):
         return single(whitener)
     return whitener
 
@@ -58,7 +60,9 @@ class Weighting:
         """Return the √u(qᵢ) zᵢ and the qᵢ."""
         whitened, distances = self.whiten(pixels)
         if self.ratio:
-            distances *= (1 - self.ratio) / np.maximum(1 - self.ratio * distances, LEAST_LEFT)
+            distances *= (1 - self.ratio) / np.maximum(
+                1 - self.ratio * distances, LEAST_DENOMINATOR
+            )
         whitened *= np.sqrt(weight(distances, self.alpha))[:, None]
         return whitened, distances
 
@@ -87,11 +91,15 @@ class Weighting:
 def weighted_moments(
     blocks: Blocks, weightings: Sequence[Weighting], step: str
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Return (1/N) Σᵢ u(qᵢ) zᵢzᵢᴴ and all the qᵢ for each weighting, from one read."""
+    """Return (1/N) Σᵢ u(qᵢ) zᵢzᵢᴴ, m × m, and the N distances qᵢ, for each weighting.
+
+    The pixels are read once. `step` names the pass for the progress display.
+    """
 
     def measure(_: int, block: np.ndarray) -> list[list[tuple[np.ndarray, np.ndarray]]]:
         return [[weighting.moment(part) for weighting in weightings] for part in slices(block)]
 
+    blocks = blocks.in_precision_of(*(each.whitener for each in weightings))
     shape = (blocks.bands, blocks.bands)
     totals = [np.zeros(shape, np.result_type(w.whitener, np.float64)) for w in weightings]
     distances: list[list[np.ndarray]] = [[] for _ in weightings]

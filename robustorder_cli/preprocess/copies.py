@@ -3,6 +3,7 @@
 import numpy as np
 
 from robustorder_cli.core.blocks import Blocks
+from robustorder_cli.core.threads import ordered_map
 
 # Tyler's scatter does not exist once 1/m of the pixels are one spectrum, and crawls before that.
 REPEATED_SHARE = 0.5
@@ -38,10 +39,10 @@ def fingerprints_if_copied(parts: list[np.ndarray]) -> np.ndarray | None:
     """
 
     def keys(bands: slice) -> np.ndarray:
-        return np.concatenate([fingerprints(part[:, bands]) for part in parts])
+        return np.concatenate(list(ordered_map(lambda x: fingerprints(x[:, bands]), parts)))
 
-    screened = keys(slice(None, None, max(1, parts[0].shape[1] // SCREENED_BANDS)))
-    if len(np.unique(screened)) == len(screened):
+    screened = np.sort(keys(slice(None, None, max(1, parts[0].shape[1] // SCREENED_BANDS))))
+    if np.all(screened[1:] != screened[:-1]):
         return None
     whole = keys(slice(None))
     distinct, by_half = (len(np.unique(each)) for each in (whole, keys(slice(1, None, 2))))

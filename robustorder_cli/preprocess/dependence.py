@@ -6,14 +6,15 @@ import numpy as np
 
 from robustorder_cli.core.algebra import eigenvalues, gram, rescaled
 
-# Times m, on bands of unit power: above the rounding of single-precision values and of R itself,
-# and below the noise of any sensor (about 117 dB at 200 bands).
+# An eigenvalue of bands of unit power is zero if it is below m times this. That is above the
+# rounding of single precision, and below the noise of any sensor (117 dB down at 200 bands).
 RANK_TOLERANCE = 1e-14
-# Rounding to whole steps adds 1/12 of a squared step, which stands clear of this much.
+# Rounding to whole steps adds 1/12 of a squared step. Eigenvalues are taken for that alone if their
+# mean is below ROUNDING squared steps, and the next larger one is above CLEAR.
 ROUNDING, CLEAR = 1 / 8, 8
-# A made-up scene seldom mixes more sources than this, and a denoised one often keeps more.
+# A simulated scene seldom mixes more sources than this, and a denoised one often keeps more.
 HIGH_RANK = 15
-# Past this share of the bands, the noise is there but for a few shapes, such as a fitted baseline.
+# A rank above this share of the bands is noise with a few shapes removed, such as a baseline.
 MOST_SOURCES = 0.9
 # A rank below this is too low to be shared out between the two halves of the spectrum.
 LOW_RANK = 8
@@ -21,15 +22,17 @@ LOW_RANK = 8
 SPACING = 1.25
 # Interpolation ties a band to this many neighbours at most; a mixture ties it to all.
 LOCAL_TIES = 4
-# The share of components weaker than the one before, and their usual correlation with it.
+# Of principal components, over FALLING are weaker than the one before, and the median correlation
+# between neighbours is below UNCORRELATED.
 FALLING, UNCORRELATED = 0.9, 0.1
 
 
 def above_rounding(moment: np.ndarray, steps: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """Return the moment over each band's floor, below which power is mere rounding, and the floor.
+    """Return the m × m moment in units of each band's rounding floor, and those m floors.
 
-    Rounding to `steps` counts only if it stands clear of all else, and so hides no noise. The
-    functions below take the moment in this scale.
+    An eigenvalue below 1 is then mere rounding; the functions below take the moment in this scale.
+    The floor is that of floating point, or that of the whole `steps` that the values were rounded
+    to, if a clear gap separates the eigenvalues of that rounding from all others.
     """
     power = moment.diagonal().real
     floor = RANK_TOLERANCE * len(moment) * np.where(power > 0, power, 1)

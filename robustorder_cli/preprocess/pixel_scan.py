@@ -118,7 +118,7 @@ def _scan_window(stored: np.ndarray, rules: PixelRules, valid: np.ndarray, draws
         valid[spoiled] = False
 
     values = _as_real(stored)
-    # Each pixel's range clears most of them, with no test of single values.
+    # A pixel's least and greatest value clear most pixels, without a test of every value.
     low, high = values.min(axis=1), values.max(axis=1)
     suspect = ~(np.isfinite(low) & np.isfinite(high))
     for fill in rules.fill:
@@ -127,12 +127,12 @@ def _scan_window(stored: np.ndarray, rules: PixelRules, valid: np.ndarray, draws
     suspect |= (low < least) | (high > most)
     rows = np.flatnonzero(suspect & valid)
     if len(rows):
-        doubtful = subset(values, rows, 0)
-        missing = ~np.isfinite(doubtful)
+        candidates = subset(values, rows, 0)
+        missing = ~np.isfinite(candidates)
         if rules.valid_range:
-            missing |= (doubtful < least) | (doubtful > most)
+            missing |= (candidates < least) | (candidates > most)
         for fill in rules.fill:
-            missing |= doubtful == fill
+            missing |= candidates == fill
         partial = missing.any(axis=1) & ~missing.all(axis=1)
         found.gaps += missing[partial].sum(axis=0)
         found.pixels_with_data += int(partial.sum())

@@ -8,12 +8,13 @@ import numpy as np
 from robustorder_cli.messages import Kind, Note, flag
 from robustorder_cli.preprocess.pixel_scan import PixelScan
 
-# Noise makes each more extreme value rarer, so one this much commoner than the next is a pile.
+# In noisy data the most extreme value is the rarest. If it is this many times commoner than the
+# next, values have piled up there, by saturation or clipping.
 PILE_RATIO = 5
 # The robust scatter ignores a smaller share of the pixels.
 LEAST_SHARE = 0.002
 FEWEST = 10
-# A zero this far below all else, as a share of the highest value, is no dark measurement.
+# A zero is no dark measurement if the next lowest value exceeds this share of the highest.
 ZERO_GAP = 0.02
 # Tyler's scatter does not exist once a band is fixed by the others in all but 1/m of the pixels.
 MOSTLY = 0.9

@@ -1,4 +1,4 @@
-"""Dropping dead bands, then spoiled pixels. Each finding can uncover the next, so it repeats."""
+"""Dropping dead bands, then spoiled pixels. It repeats, as one finding can lead to more."""
 
 from dataclasses import dataclass, field, replace
 
@@ -25,10 +25,10 @@ FEWEST_BANDS = 3
 FEWEST_PIXELS = 5
 # A band that is fill in more of the pixels than this is not worth losing them for.
 MOSTLY_FILL = 0.9
-# The usual stand-ins for "no data". Past HUGE, any value that stands apart is one.
+# Values that commonly mark "no data". Beyond HUGE, so does any value far from all the others.
 SENTINELS = (-999, -9999, -99999, -999999, -32767, -32768, -(2**31), 32767, 65535, 2**32 - 1)
 HUGE = 1e30
-# A pixel this far above the 99th percentile would leave R no digits for the others.
+# A pixel this far above the 99th percentile would drown all the others in the rounding of R.
 ABSURD_RATIO = 1e4
 # Squares of values beyond this leave double precision.
 WIDEST_RANGE = 1e140
@@ -129,7 +129,7 @@ class Screening:
         )
 
     def _learn_fill(self) -> bool:
-        """Take a stand-in as fill if it fills whole pixels, or stands far from all other values."""
+        """Take an undeclared extreme value as fill, if it fills whole pixels or lies far apart."""
         extremes, low = self.found.extremes, pile(self.found.bottoms, self.pixels, highest=False)
         for value, neighbour in ((extremes[0], extremes[1]), (extremes[-1], extremes[-2])):
             apart = abs(value - neighbour) > abs(value) / 2

@@ -48,6 +48,9 @@ def correct_lines(
 ) -> tuple[WeightedPixels, Corrections]:
     """Leave out the rows and columns with a bad element, and subtract the stripes.
 
+    See "The corrections" in docs/mathematics.md. `found` holds what was corrected before, and
+    `weigh` gives the changed pixels new weights.
+
     Counts are left as they are: with offsets subtracted, their variance would not be their mean.
     """
     grid = pixels.grid

@@ -203,6 +203,5 @@ def binned_order(model: SignalModel, false_alarm: float) -> int | None:
 def _counted(
     pixels: WeightedPixels, found: Corrections, coherence: Coherence | None, weigh: Weigher
 ) -> SignalModel:
-    more = coherence.loadings_beyond if coherence else None
-    choice = choose_noise(pixels.sample, weigh.settings.false_alarm, weigh.models, more)
+    choice = choose_noise(pixels.sample, weigh.settings.false_alarm, weigh.models, coherence)
     return SignalModel(pixels, choice, coherence, found)

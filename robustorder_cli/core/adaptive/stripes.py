@@ -18,7 +18,7 @@ from robustorder_cli.core.weighted_pixels import WeightedPixels
 
 # Fewer lines, or shorter ones, cannot tell stripes from the scene.
 FEWEST_LINES = 12
-# A bad element stands this many times the median deviation from both neighbours, in both halves.
+# A bad element differs from both adjacent lines, in both halves, by this many median deviations.
 ELEMENT_DEVIATIONS = 6
 # Stripes have no autocorrelation from line to line; a target two lines wide has ½.
 TARGET_AUTOCORRELATION = 1 / 3
@@ -45,15 +45,16 @@ class LineMeans:
 def measure_lines(pixels: WeightedPixels, grid: Grid) -> list[LineMeans]:
     """Return the means of the rows and of the columns, from one pass."""
     blocks, weights = pixels.blocks, 1 / pixels.scatter.distances
+    if not pixels.is_short:
+        blocks = blocks.in_precision_of(pixels.weighting.whitener)
     # Alternate quarters: both halves see all of the scene, and hardly any of their pixels touch.
     halves = [np.arange(size) * 4 // size % 2 for size in grid.shape]
 
     def measure(index: int, block: np.ndarray) -> list[tuple[slice, np.ndarray]]:
         lines = grid.lines[:, blocks.spans[index]]
         rows, columns = spans = [slice(each.min(), each.max() + 1) for each in lines]
-        image = np.zeros(
-            (rows.stop - rows.start, columns.stop - columns.start, blocks.bands), block.dtype
-        )
+        shape = (rows.stop - rows.start, columns.stop - columns.start, blocks.bands)
+        image = np.zeros(shape, block.dtype)
         image[lines[0] - rows.start, lines[1] - columns.start] = (
             block * weights[blocks.spans[index], None]
         )
@@ -75,7 +76,10 @@ def measure_lines(pixels: WeightedPixels, grid: Grid) -> list[LineMeans]:
 
 
 def bad_lines(lines: LineMeans, whitener: np.ndarray) -> np.ndarray:
-    """Return the lines in which a few bands disagree with the other bands and the next lines."""
+    """Return the lines in which a band disagrees with the other bands and with the adjacent lines.
+
+    `whitener` is the m × m matrix W with WᴴW = P, the inverse of the pixels' scatter.
+    """
     numbers, halves = lines.whitened_halves(whitener)
     if len(numbers) < FEWEST_LINES:
         return numbers[:0]
@@ -94,7 +98,8 @@ def bad_lines(lines: LineMeans, whitener: np.ndarray) -> np.ndarray:
 def is_striped(lines: LineMeans, whitener: np.ndarray) -> bool:
     """Tell whether the steps from line to line that both halves share would pass for sources.
 
-    Targets fill few directions and stripes fill all, so their power is a median eigenvalue.
+    The stripes' power is measured as the median eigenvalue of those steps, since stripes fill all
+    spectral directions and the edges of real targets only a few. `whitener` is m × m.
     """
     numbers, halves = lines.whitened_halves(whitener)
     if len(numbers) < FEWEST_LINES:
@@ -103,14 +108,18 @@ def is_striped(lines: LineMeans, whitener: np.ndarray) -> bool:
     (count, bands), pixels = first.shape, lines.counts[:, numbers].sum()
     shared = first @ adjoint(second) if count < bands else adjoint(first) @ second
     power = np.median(eigenvalues(shared + adjoint(shared))) / (4 * max(count, bands))
-    # Their largest eigenvalue in the scatter, against the detection limit √(m/N).
+    # Compare the largest eigenvalue that they add to the scatter with the detection limit √(m/N).
     return bool(power * (1 + np.sqrt(bands / count)) ** 2 > np.sqrt(bands / pixels))
 
 
 def stripe_offsets(
     means: np.ndarray, filters: np.ndarray, loadings: np.ndarray, false_alarm: float
 ) -> np.ndarray:
-    """Return the lines' means less the scene's part: the given sources, and any that span lines."""
+    """Return the stripes, lines × bands: the lines' `means` less what belongs to the scene.
+
+    That is the sources with these m × r `filters` and `loadings`, and any further pattern that
+    is smooth across the lines, such as a target that runs down the whole image.
+    """
     rest = means - means @ filters.conj() @ loadings.T
     scales = np.median(np.abs(np.diff(rest, axis=0)), axis=0) + 1e-9 * np.abs(rest).max(axis=0)
     profiles, amplitudes, _ = np.linalg.svd(rest / scales, full_matrices=False)

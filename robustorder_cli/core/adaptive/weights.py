@@ -36,11 +36,16 @@ class Weigher:
         return self.is_sparse or self.settings.noise == "counts"
 
     @property
+    def is_counting(self) -> bool:
+        """Tell whether the noise is taken to be that of counts, whatever its shape."""
+        return self.by_brightness and self.settings.noise in ("auto", "counts")
+
+    @property
     def models(self) -> tuple[str, ...]:
-        """The noise models to choose from. A detector of counts may have uneven gains too."""
-        if self.settings.noise in ("white", "correlated"):
-            return (self.settings.noise,)
-        return ("counts", "correlated") if self.by_brightness else MODELS
+        """The models to choose from. For counts, "correlated" adds uneven gains and crosstalk."""
+        if self.is_counting:
+            return ("counts", "correlated")
+        return MODELS if self.settings.noise == "auto" else (self.settings.noise,)
 
     def uses_tyler(self, pixels: int, bands: int) -> bool:
         return not self.by_brightness and pixels >= FEWEST_PIXELS_PER_BAND * bands

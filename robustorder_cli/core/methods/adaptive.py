@@ -15,7 +15,10 @@ NEGLIGIBLE_CORRELATION = 0.05
 
 
 def adaptive(statistics: Statistics) -> Estimate:
-    """Count the dimensions above a noise that varies, and is correlated, along the spectrum."""
+    """Count the dimensions above the noise, under the simplest noise model that fits.
+
+    `adaptive/model.fit_model` does the work; see "`adaptive`" in docs/mathematics.md.
+    """
     model = statistics.model
     fit = model.fit
     ending, order_range = _ending(model)
@@ -26,7 +29,7 @@ def adaptive(statistics: Statistics) -> Estimate:
         lags=int(useful[-1]) + 1 if len(useful) else 0,
         correlations=correlations,
         dispersion=fit.test.dispersion,
-        model="counts" if "counts" in statistics.weigher.models[:1] else fit.model,
+        model="counts" if statistics.weigher.is_counting else fit.model,
     )
     return Estimate(
         order=fit.order,
@@ -42,15 +45,17 @@ def adaptive(statistics: Statistics) -> Estimate:
 
 
 def _ending(model: SignalModel) -> tuple[Literal["gap", "fade", "cap"], tuple[int, int]]:
+    """Return how the count ends, and the least and the greatest plausible count."""
     order, values = model.order, model.fit.values
     if model.fit.test.is_capped:
         return "cap", (order, len(values))
-    # Bins are a sign of interpolated pixels too, whose noise neighbours share.
+    # Where bands had to be averaged, the pixels may be interpolated too. Then neighbours share
+    # noise, and the spatial count is too high to be of use.
     shared = model.coherence.order if model.coherence and model.corrections.bin == 1 else 0
     step = order and values[order - 1] > CLEAR_RATIO * values[order]
-    # One weak source is a detection; several in a row are a fade. A model that fits outweighs
-    # one more by the neighbours.
+    # If the noise model fits, the spatial count may exceed ours by one.
     agrees = shared <= order + (model.fit.test.dispersion < SAFE_DISPERSION)
+    # A single weak source still ends in a gap; several in a row are a fade.
     if agrees and (step or (model.possible == order <= model.fit.certain + 1)):
         return "gap", (order, order)
     return "fade", (model.fit.certain, max(model.possible, shared))

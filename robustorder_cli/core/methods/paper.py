@@ -12,12 +12,16 @@ from robustorder_cli.core.statistics import Statistics
 
 
 def threshold(scatter: Scatter, ratio: float) -> float:
-    """Return t = (1+α)(1+√c)² / (γ̂ (1 − c(1+α)))."""
+    """Return the paper's t = (1+α)(1+√c)² / (γ̂ (1 − c(1+α))), for the `ratio` c = m/N.
+
+    See "The paper's methods" in docs/mathematics.md.
+    """
     bound = 1 + scatter.alpha
     return float(bound * (1 + np.sqrt(ratio)) ** 2 / (scatter.gamma * (1 - ratio * bound)))
 
 
 def _count(statistics: Statistics, noise: np.ndarray | None, converged: bool = True) -> Estimate:
+    """Count the scatter's eigenvalues above t, after whitening by the m × m covariance `noise`."""
     scatter = statistics.scatter(statistics.settings.alpha)
     whitened = scatter.matrix if noise is None else congruence(whitener(noise), scatter.matrix)
     values, level = eigenvalues(whitened), threshold(scatter, statistics.ratio)
@@ -30,7 +34,7 @@ def _count(statistics: Statistics, noise: np.ndarray | None, converged: bool = T
 
 
 def scm(statistics: Statistics) -> Estimate:
-    """M1: whiten by T(R)."""
+    """M1: whiten by T(R), the Toeplitz average of the second moment."""
     return _count(statistics, toeplitz_average(statistics.second))
 
 

@@ -42,11 +42,11 @@ def spatial(statistics: Statistics) -> Estimate:
         threshold=coherence.threshold,
         converged=pixels.scatter.converged,
     )
-    doubt = None
+    reason = None
     if 2 * coherence.order >= len(coherence.values):
-        doubt = "neighbours share most directions, which leaves too few to measure the noise by"
+        reason = "neighbours share most directions, which leaves too few to measure the noise by"
     elif coherence.offset != OFFSETS[0] and coherence.order > statistics.model.possible + 1:
-        doubt = "neighbours share noise too, as after interpolation, and some of it was counted"
-    if doubt:
-        notes.append(Note(Kind.UNRELIABLE, f"{doubt}; use the method adaptive"))
+        reason = "neighbours share noise too, as after interpolation, and some of it was counted"
+    if reason:
+        notes.append(Note(Kind.UNRELIABLE, f"{reason}; use the method adaptive"))
     return replace(estimate, _notes=tuple(notes))

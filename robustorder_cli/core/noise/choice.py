@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from robustorder_cli.core.noise.correlated import MoreLoadings, fit_correlated
+from robustorder_cli.core.noise.correlated import KnownSources, fit_correlated
 from robustorder_cli.core.noise.counts import can_be_counts, fit_counts
 from robustorder_cli.core.noise.fit import NoiseFit, cost
 from robustorder_cli.core.noise.rank_test import MANY_EIGENVALUES
@@ -31,17 +31,23 @@ def choose_noise(
     sample: Sample,
     false_alarm: float,
     allowed: tuple[str, ...] = MODELS,
-    more_loadings: MoreLoadings | None = None,
+    known: KnownSources | None = None,
 ) -> Choice:
     """Fit every noise model, and of the `allowed` ones take that of the least `cost`.
 
     A simpler model that fits exactly is taken in its place, unless the data decide against it.
-    See "The choice" in docs/mathematics.md. `more_loadings` is passed to `fit_correlated`.
+    See "The choice" in docs/mathematics.md.
+
+    Args:
+        sample: the m × m scatter Σ, and the number of pixels that it rests on.
+        false_alarm: the level of each model's test.
+        allowed: the models that may be chosen. The others are fitted only as a check.
+        known: sources that were found by other means, for `fit_correlated` to start from.
     """
     fits = [fit_white(sample, false_alarm)]
     if can_be_counts(sample):
         fits.append(fit_counts(sample, false_alarm))
-    fits.append(flexible := fit_correlated(sample, false_alarm, more_loadings))
+    fits.append(flexible := fit_correlated(sample, false_alarm, known))
     # What even the most flexible model leaves unexplained is no evidence for any source.
     slack = flexible.test if flexible.test.is_covered else None
     # In units of −2 log likelihood.

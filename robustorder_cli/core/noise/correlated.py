@@ -4,9 +4,9 @@
 the next count, until the two agree.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil
+from typing import Protocol
 
 import numpy as np
 
@@ -24,35 +24,51 @@ from robustorder_cli.core.noise.rank_test import MANY_EIGENVALUES, equations
 from robustorder_cli.core.noise.sample import Sample
 from robustorder_cli.core.noise.white import fit_white
 
-# Resampled noise needs long predictors, but these absorb weak sources. So a short one is tried
-# first, and a long one needs many bands, and a pixel for each of its coefficients.
+# Smoothed noise needs a long predictor, but that can absorb weak sources. So SHORT_LAGS are tried
+# first. A longer predictor needs BANDS_PER_LAG bands for each lag, and a pixel for each coefficient.
 SHORT_LAGS, MOST_LAGS, BANDS_PER_LAG = 4, 12, 12
-# The dispersion of a model that fits exactly, within its sampling error; and of a start that is
-# not worth the time to get there.
-EXACT_DISPERSION, HOPELESS_DISPERSION = 1.05, 4.0
-# The uncounted part of Σ must hold a value for each band's level, and this many for correlations.
+# If the short predictor leaves a dispersion below this, it fits, and the long one is not tried.
+EXACT_DISPERSION = 1.05
+# If its start has a dispersion above this, it will not come to fit, and is skipped to save time.
+HOPELESS_DISPERSION = 4.0
+# The number of correlations per band that the fit is assumed to use, when capping the rank.
 CORRELATIONS_PER_BAND = 0.6
-# With fewer bands, more of the noise lies along the sources, and EM needs more steps.
+# EM takes STEPS steps at each rank. Below STEP_BANDS bands it takes proportionally more, as more
+# of the noise lies along the sources there, which slows it down.
 STEPS, STEP_BANDS = 6, 100
+# Each step is extended by this share of the change since the step before.
 MOMENTUM = 0.8
+# The fit has not converged if the count still changes after this many rounds.
 MOST_COUNTS = 10
 # Correlated noise can pass for a source of up to this many times the threshold.
 WEAK_RATIO = 3.0
 # A band's level rests on at least so many values, which in a short list come from its neighbours.
 VALUES_PER_LEVEL = 32
 
-# From the loadings that are known, m × r, to those of further sources.
-MoreLoadings = Callable[[np.ndarray], np.ndarray]
+
+class KnownSources(Protocol):
+    """Sources that were found by other means, such as their spatial pattern."""
+
+    @property
+    def order(self) -> int: ...
+
+    def loadings_beyond(self, loadings: np.ndarray) -> np.ndarray:
+        """Return their loadings, as far as they lie outside the given m × r ones."""
 
 
 def fit_correlated(
-    sample: Sample, false_alarm: float, more_loadings: MoreLoadings | None = None
+    sample: Sample, false_alarm: float, known: KnownSources | None = None
 ) -> NoiseFit:
-    """Fit Ψ⁻¹ = WᴴW with W lower triangular and banded; see "The search" in docs/mathematics.md.
+    """Fit Σ = LLᴴ + Ψ and the rank of L, where Ψ⁻¹ = WᴴW and W is lower triangular and banded.
 
-    `more_loadings` adds sources that are known by other means to the start.
+    See "The search" in docs/mathematics.md.
+
+    Args:
+        sample: the m × m scatter Σ, and the number of pixels that it rests on.
+        false_alarm: the level of the test that counts the sources.
+        known: sources to add to the start, such as those that only `spatial` sees.
     """
-    search = _Search(sample, false_alarm, more_loadings)
+    search = _Search(sample, false_alarm, known)
     most = min(
         MOST_LAGS, sample.bands // BANDS_PER_LAG, max(sample.pixels // sample.bands, SHORT_LAGS)
     )
@@ -70,7 +86,7 @@ def fit_correlated(
 class _Search:
     sample: Sample
     false_alarm: float
-    more_loadings: MoreLoadings | None
+    known: KnownSources | None
 
     def from_the_inverse(self, most_lags: int) -> NoiseFit:
         """Start from the noise that Σ⁻¹ shows, whatever the sources are."""
@@ -101,9 +117,13 @@ class _Search:
         return self.cheapest(*fits)
 
     def without_weak_sources(self, fit: NoiseFit) -> NoiseFit:
-        """A false source keeps itself alive, as the noise is fitted without it; so try without."""
+        """Fit again without the weak sources, and return the cheaper of the two fits.
+
+        Once a piece of correlated noise is counted, the noise is fitted without it, so that it
+        stays above the threshold.
+        """
         strong = int(np.sum(fit.values > WEAK_RATIO * fit.threshold))
-        known = self.more_loadings(fit.vectors[:, :0]).shape[1] if self.more_loadings else 0
+        known = self.known.order if self.known else 0
         if fit.order <= max(strong, known):
             return fit
         rivals = fit, self.settled(fit, strong, fit.predictor.lags)
@@ -126,10 +146,12 @@ class _Search:
         return _loadings(self.sample.scatter, fit.filters(rank))
 
     def settled(self, fit: NoiseFit, rank: int, lags: int) -> NoiseFit:
-        """Fit and count in turn, from so many of a fit's sources and those known otherwise."""
+        """Fit and count in turn, from a fit's first `rank` sources and the known ones."""
         loadings = self.loadings(fit, rank)
-        if self.more_loadings:
-            loadings = np.hstack([loadings, self.more_loadings(loadings)])[:, : self.cap(lags)]
+        if self.known:
+            loadings = np.hstack([loadings, self.known.loadings_beyond(loadings)])[
+                :, : self.cap(lags)
+            ]
         for _ in range(MOST_COUNTS):
             rank, fit = loadings.shape[1], self.refitted(fit, loadings, lags)
             if fit.order == rank or fit.test.misfit == np.inf:
@@ -161,21 +183,28 @@ def _loadings(scatter: np.ndarray, filters: np.ndarray) -> np.ndarray:
 def _maximise(
     scatter: np.ndarray, loadings: np.ndarray, lags: int, variance: float, width: int
 ) -> Predictor:
-    """EM at a fixed rank, with momentum: fit W to Σ − LLᴴ, then L by a step of the power method.
+    """Return W by EM at a fixed rank: fit W to Σ − LLᴴ, then L by a step of the power method.
 
-    `variance` is the sampling variance of a correlation, and `width` bands share each estimate.
+    Args:
+        scatter: Σ, m × m.
+        loadings: the L to start from, m × r.
+        lags: how many earlier bands predict each band's noise.
+        variance: the sampling variance of one correlation.
+        width: how many adjacent bands share each estimate.
     """
     windows, before = windows_of(scatter, lags), None
-    for _ in range(int(STEPS * max(1, STEP_BANDS / len(scatter))) if loadings.size else 1):
+    steps = int(STEPS * max(1, STEP_BANDS / len(scatter))) if loadings.size else 1
+    for _ in range(steps):
         noise = windows - low_rank_windows(loadings, lags)
-        ahead = predictor = fit_predictor(
-            noise if width == 1 else pooled(noise, width, variance), variance
-        )
+        if width > 1:
+            noise = pooled(noise, width, variance)
+        ahead = predictor = fit_predictor(noise, variance)
         if before is not None:
             ahead = replace(ahead, taps=ahead.taps + MOMENTUM * (ahead.taps - before))
         before = predictor.taps
         basis = np.linalg.qr(ahead.whiten(loadings))[0]
         loadings = _loadings(scatter, ahead.whiten(basis, adjoint=True))
+    # Bands that share their estimates have fewer free levels.
     levels = predictor.levels / width
     return replace(
         predictor, parameters=predictor.parameters - predictor.levels + levels, levels=levels

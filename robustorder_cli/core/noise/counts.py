@@ -20,7 +20,7 @@ def can_be_counts(sample: Sample) -> bool:
 
 
 def fit_counts(sample: Sample, false_alarm: float) -> NoiseFit:
-    """Count the eigenvalues of Σ after dividing each band by the root of its mean."""
+    """Count the eigenvalues of the m × m scatter Σ after whitening by W = diag(μ)^−½."""
     assert sample.mean is not None
     return whiten_and_count("counts", sample, Predictor.of_variances(sample.mean), false_alarm)
 

@@ -57,7 +57,15 @@ class NoiseFit:
 def whiten_and_count(
     model: str, sample: Sample, predictor: Predictor, false_alarm: float, cap: int | None = None
 ) -> NoiseFit:
-    """Test the eigenvalues of WΣWᴴ, and scale W so that the noise has unit power."""
+    """Test the eigenvalues of WΣWᴴ, and scale W so that the noise has unit power.
+
+    Args:
+        model: the noise model's name.
+        sample: Σ, m × m.
+        predictor: W.
+        false_alarm: the level of the test.
+        cap: the count at which too few eigenvalues are left to test this model.
+    """
     values, vectors, factors = sample.whitened(predictor)
     # The eigenvalues are the same with the roles of pixels and bands swapped. Then the bands are
     # the samples, and fitting their noise leaves the spread of the eigenvalues as it is.
@@ -80,7 +88,8 @@ def cost(fit: NoiseFit, sample: Sample, false_alarm: float, slack: RankTest | No
 
     Each source pays what one at the threshold gains, so the cost agrees with the test. Each
     parameter of the noise pays as much as one of a source's m, and at least AIC's 2/N.
-    `slack` is a test whose dispersion and margin raise that threshold.
+    `slack` is the test of a fit whose misfit raises that threshold, for all fits alike.
+    See "The choice" in docs/mathematics.md.
     """
     inflation = slack.inflation if slack else sample.tyler_factor
     margin = slack.threshold / slack.edge if slack else 1.0

@@ -7,6 +7,8 @@ W is lower triangular and banded, so it depends only on Ψ's windows: for each b
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from math import sqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -47,21 +49,30 @@ class Predictor:
     def scaled(self, factor: float) -> Predictor:
         return replace(self, taps=self.taps * factor)
 
+    @cached_property
+    def _panels(self) -> list[tuple[slice, slice, np.ndarray]]:
+        """W as dense blocks of rows, each with its rows and the columns that are not zero."""
+        panels, lags = [], self.lags
+        for start in range(0, len(self.taps), PANEL_ROWS):
+            taps, first = self.taps[start : start + PANEL_ROWS], max(start - lags, 0)
+            count = len(taps)
+            # Rows that are laid out one value too long each start one column further right.
+            skewed = np.zeros((count, count + lags + 1), taps.dtype)
+            skewed[:, : lags + 1] = taps[:, ::-1]
+            panel = skewed.ravel()[:-count].reshape(count, -1)[:, first - start + lags :]
+            panels.append((slice(start, start + count), slice(first, start + count), panel))
+        return panels
+
     def whiten(self, matrix: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
-        """Return W A, or Wᴴ A."""
-        bands, lags = len(self.taps), self.lags
-        if not lags:
+        """Return W A, or Wᴴ A, for an A of m rows."""
+        if not self.lags:
             return matrix * self.taps
         product = np.zeros(matrix.shape, np.result_type(matrix, self.taps))
-        for start in range(0, bands, PANEL_ROWS):
-            taps, first = self.taps[start : start + PANEL_ROWS], max(start - lags, 0)
-            panel = np.zeros((len(taps), len(taps) + lags), taps.dtype)
-            np.put_along_axis(panel, _earlier(len(taps), lags), taps, axis=1)
-            panel, stop = panel[:, first - start + lags :], start + len(taps)
+        for rows, columns, panel in self._panels:
             if adjoint:
-                product[first:stop] += panel.conj().T @ matrix[start:stop]
+                product[columns] += panel.conj().T @ matrix[rows]
             else:
-                product[start:stop] = panel @ matrix[first:stop]
+                product[rows] = panel @ matrix[columns]
         return product
 
 
@@ -72,21 +83,30 @@ def _earlier(bands: int, lags: int) -> np.ndarray:
 
 def _diagonal_blocks(matrix: np.ndarray, before: int, after: int) -> np.ndarray:
     """Return the block around each diagonal entry. Beyond the ends lies the identity."""
-    bands, size = len(matrix), before + 1 + after
-    index = np.arange(bands)[:, None] - before + np.arange(size)
-    inside, index = (index >= 0) & (index < bands), index.clip(0, bands - 1)
-    blocks = matrix[index[:, :, None], index[:, None]]
-    return np.where(inside[:, :, None] & inside[:, None], blocks, np.eye(size))
+    padded = np.eye(before + len(matrix) + after, dtype=matrix.dtype)
+    padded[before : before + len(matrix), before : before + len(matrix)] = matrix
+    blocks = sliding_window_view(padded, (before + 1 + after,) * 2)
+    return blocks.diagonal().transpose(2, 0, 1)
 
 
 def windows_of(matrix: np.ndarray, lags: int) -> np.ndarray:
-    return _diagonal_blocks(matrix, lags, 0)[:, ::-1, ::-1]
+    """Return the m × (k + 1) × (k + 1) windows of a covariance, with the bands last in memory."""
+    windows = _diagonal_blocks(matrix, lags, 0)[:, ::-1, ::-1]
+    return np.ascontiguousarray(windows.transpose(1, 2, 0)).transpose(2, 0, 1)
 
 
 def low_rank_windows(loadings: np.ndarray, lags: int) -> np.ndarray:
-    """Return the windows of LLᴴ."""
-    rows = np.pad(loadings, ((lags, 0), (0, 0)))[_earlier(len(loadings), lags)]
-    return rows @ rows.conj().mT
+    """Return the windows of LLᴴ, for loadings L of m × r."""
+    bands = len(loadings)
+    rows = np.concatenate([np.zeros((lags, loadings.shape[1]), loadings.dtype), loadings])
+    windows = np.empty((lags + 1, lags + 1, bands), loadings.dtype)
+    for lag in range(lags + 1):
+        # One diagonal of LLᴴ fills the same diagonal of every window.
+        diagonal = np.vecdot(rows[: len(rows) - lag], rows[lag:])
+        places = np.arange(lags + 1 - lag)
+        shifted = diagonal[np.arange(bands) + lags - lag - places[:, None]]
+        windows[places, places + lag], windows[places + lag, places] = shifted, shifted.conj()
+    return windows.transpose(2, 0, 1)
 
 
 def pooled(windows: np.ndarray, width: int, variance: float) -> np.ndarray:
@@ -115,54 +135,70 @@ def local_predictor(precision: np.ndarray, lags: int) -> Predictor:
     The inverse of a diagonal block of P is the covariance of those bands given all the others.
     The others reveal the sources, however strong, and say little of the noise k bands inside.
     """
-    given_the_rest = np.linalg.inv(_diagonal_blocks(precision, 2 * lags, lags))
     inside = slice(2 * lags, lags - 1 if lags else None, -1)
-    taps = np.linalg.solve(given_the_rest[:, inside, inside], np.eye(lags + 1, 1))[:, :, 0].conj()
+    blocks = _diagonal_blocks(precision, 2 * lags, lags)
+    given_the_rest = np.linalg.solve(blocks, np.eye(3 * lags + 1)[:, inside])[:, inside]
+    taps = np.linalg.solve(given_the_rest, np.eye(lags + 1, 1))[:, :, 0].conj()
     bands = len(precision)
     return Predictor(taps / np.sqrt(np.abs(taps[:, :1])), bands, bands, np.zeros(lags))
 
 
 def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
-    """Fit the windows of a noise covariance whose correlations each have this sampling variance.
+    """Fit W to a noise covariance, by a lattice filter whose coefficients vary with the band.
 
-    As in Burg's method, each lag adds a partial correlation to every band. These are shrunk as far
-    as their sampling error allows, so there is no order to choose, and none to flip.
+    As in Burg's method, lag j adds the partial correlation ρ between each band's forward error
+    and the backward error of the band before it. The ρ are shrunk as far as their sampling error
+    allows, so there is no number of lags to choose.
+
+    Args:
+        windows: m × (k + 1) × (k + 1), the covariance of each band and the k before it.
+        variance: the sampling variance of one correlation.
     """
     bands, lags = len(windows), windows.shape[1] - 1
-    forward = np.zeros((bands, lags + 1), windows.dtype)
-    forward[:, 0] = 1 / np.sqrt(windows[:, 0, 0].real)
+    # With the bands last, every step below works on long, contiguous rows.
+    windows = np.ascontiguousarray(windows.transpose(1, 2, 0))
+    forward = np.zeros((lags + 1, bands), windows.dtype)
+    forward[0] = 1 / np.sqrt(windows[0, 0].real)
     backward = forward.copy()
     parameters, correlations = float(bands), np.zeros(lags)
     for lag in range(1, lags + 1):
-        ahead = forward[lag:, : lag + 1]
+        ahead = forward[: lag + 1, lag:]
         behind = np.zeros_like(ahead)
-        behind[:, 1:] = backward[lag - 1 : -1, :lag]
-        window = windows[lag:, : lag + 1, : lag + 1]
-        measured = np.vecdot(behind, (ahead[:, None, :] @ window)[:, 0])
+        behind[1:] = backward[:lag, lag - 1 : -1]
+        measured = _covariances(ahead[:-1], windows[:lag, 1 : lag + 1, lag:], behind[1:])
         size = np.minimum(np.abs(measured) + TINY, LARGEST_CORRELATION)
         # Fisher's z has the same sampling error at any correlation.
         fisher, freedom = _shrink(measured * (np.arctanh(size) / size), variance)
-        parameters += freedom * (2 if np.iscomplexobj(windows) else 1)
+        parameters += freedom * (2 if windows.dtype.kind == "c" else 1)
         if not freedom:
-            backward[lag:, : lag + 1] = behind
+            backward[: lag + 1, lag:] = behind
             continue
-        length = np.maximum(np.abs(fisher), TINY)
+        length = np.abs(fisher) + TINY
         partial = fisher * (np.tanh(length) / length)
-        correlations[lag - 1] = np.linalg.norm(partial) / np.sqrt(len(partial))
-        norm = 1 / np.sqrt(1 - size**2 + np.abs(partial - measured) ** 2)[:, None]
-        backward[lag:, : lag + 1] = (behind - partial.conj()[:, None] * ahead) * norm
-        forward[lag:, : lag + 1] = (ahead - partial[:, None] * behind) * norm
-    forward /= np.sqrt(np.abs(np.vecdot(forward, (forward[:, None, :] @ windows)[:, 0])))[:, None]
-    return Predictor(forward, parameters, bands, correlations)
+        correlations[lag - 1] = sqrt(np.vdot(partial, partial).real / len(partial))
+        norm = 1 / np.sqrt(1 - size**2 + np.abs(partial - measured) ** 2)
+        backward[: lag + 1, lag:] = (behind - partial.conj() * ahead) * norm
+        forward[: lag + 1, lag:] = (ahead - partial * behind) * norm
+    forward /= np.sqrt(np.abs(_covariances(forward, windows, forward)))
+    return Predictor(forward.T, parameters, bands, correlations)
+
+
+def _covariances(first: np.ndarray, windows: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return, for each band, the covariance of two filters' outputs. The bands are last."""
+    return np.einsum("jl,jl->l", np.einsum("il,ijl->jl", first, windows), second.conj())
 
 
 def _shrink(values: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
-    """Return a James–Stein estimate that spares single outliers, and its degrees of freedom."""
-    count, mean = len(values), values.mean()
-    powers = np.array([count * np.abs(mean) ** 2, np.mean(np.abs(values - mean) ** 2)])
-    sizes = np.array([1, count - 1])
-    kept = np.maximum(1 - variance / np.maximum(powers, TINY), 0)
-    shrunk = kept[0] * mean + kept[1] * (values - mean)
-    rest = values - shrunk
-    own = np.maximum(1 - OUTLIER_ERRORS**2 * variance / np.maximum(np.abs(rest) ** 2, TINY), 0)
-    return shrunk + own * rest, float(kept @ sizes + own.sum())
+    """Return James and Stein's estimate of one lag's correlations, and its degrees of freedom.
+
+    They are shrunk towards their mean, and that towards zero. Single outliers keep their values.
+    """
+    count = len(values)
+    mean = values.sum() / count
+    deviations = values - mean
+    kept_mean = max(1 - variance / (count * abs(mean) ** 2 + TINY), 0)
+    kept = max(1 - variance / (np.vdot(deviations, deviations).real / count + TINY), 0)
+    shrunk = kept * deviations + kept_mean * mean
+    rest, limit = values - shrunk, OUTLIER_ERRORS**2 * variance
+    own = 1 - limit / np.maximum(np.abs(rest) ** 2, limit)
+    return shrunk + own * rest, float(kept_mean + kept * (count - 1) + own.sum())
