@@ -68,7 +68,7 @@ class Simulation:
             columns=scenario.columns,
             bands=scenario.bands,
             dtype=self._scene.dtype,
-            wavelengths=self.wavelengths,
+            wavelengths=None if scenario.model == "array" else self.wavelengths,
             tags={"sources": str(self.sources), "simulation": json.dumps(asdict(scenario))},
         )
         return write_cube(out, header, self._scene.strips(noisy=not clean), overwrite=overwrite)

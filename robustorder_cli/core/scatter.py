@@ -128,7 +128,7 @@ class _Iteration:
         return matrix
 
     def advance(self, image: np.ndarray, solved: bool = False) -> None:
-        """Move to `image`, and estimate the error. Extrapolate, unless the pilot has `solved` it."""
+        """Move to `image`, and estimate the error. Extrapolate, unless it is `solved` already."""
         self.rounds += 1
         residual = lower_congruence(single(self._whitener), single(image - self.matrix))
         step = max(norm_bound(residual), np.finfo(float).tiny)

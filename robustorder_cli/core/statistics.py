@@ -105,17 +105,21 @@ class Statistics:
         """Raise MethodError unless c(1+α) < 1, as an invertible scatter matrix needs."""
         if self._allows(alpha):
             return
-        cause = (
-            f"too few pixels: c(1+α) = {self.ratio * (1 + alpha):.3g} must be below 1, with "
-            f"c = {self.bands:,} bands / {self.pixels:,} pixels and α = {alpha:g}"
-        )
-        remedy = f"average bands with a larger {flag('bin')}, or use more pixels"
-        if np.iscomplexobj(self.moments.mean):
-            cause = f"{self.pixels:,} snapshots are too few for {self.bands:,} sensors"
-            remedy = "record more snapshots"
         if self._allows(0.0) and self.pixels >= FEWEST_PIXELS_PER_BAND * self.bands:
-            raise MethodError(f"{cause}; take an α below {1 / self.ratio - 1:.3g}, or {remedy}")
-        raise NotApplicableError(f"{cause}; {remedy}, or take the method adaptive")
+            raise MethodError(
+                f"too few pixels: c(1+α) = {self.ratio * (1 + alpha):.3g} must be below 1, with "
+                f"c = {self.bands:,} bands / {self.pixels:,} pixels and α = {alpha:g}; take an α "
+                f"below {1 / self.ratio - 1:.3g}, or average bands with a larger {flag('bin')}"
+            )
+        if np.iscomplexobj(self.moments.mean):
+            raise NotApplicableError(
+                f"{self.pixels:,} snapshots are too few for {self.bands:,} sensors; "
+                "record more, or take the method adaptive"
+            )
+        raise NotApplicableError(
+            f"too few pixels: this method needs more than the {self.bands:,} bands, and there are "
+            f"{self.pixels:,}; take the method adaptive, or average bands with {flag('bin')}"
+        )
 
     def _allows(self, alpha: float) -> bool:
         return self.bands * (1 + alpha) < self.pixels - self.settings.center

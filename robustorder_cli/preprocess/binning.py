@@ -41,6 +41,8 @@ def binning_notes(calibration: Calibration, asked: int | None, pixels: int) -> l
     done = f"averaged each {calibration.bin} adjacent bands, which leaves {len(calibration.kept)}"
     if asked:
         return [Note(Kind.CORRECTED, done)]
+    if len(calibration.kept) > max(pixels, FEWEST_PIXELS_TO_BIN):
+        return [Note(Kind.CAUTION, f"over {MOST_BANDS:,} bands would exhaust memory: {done}")]
     caution = (
         f"too few distinct pixels ({pixels:,}) for {len(calibration.bands):,} bands: {done}; "
         "weak sources may be missed"

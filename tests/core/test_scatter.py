@@ -103,7 +103,7 @@ def test_an_unfinished_iteration_says_so(monkeypatch, tmp_path):
     assert "did not converge" in result.notes[-1]
     np.save(tmp_path / "x.npy", pixels)
     shown = run("estimate", tmp_path / "x.npy")
-    assert "?: the count cannot be trusted" in shown.stdout
+    assert "?: the count is unreliable" in shown.stdout
     assert "did not converge" in shown.stderr
 
 

@@ -38,7 +38,7 @@ def adaptive(statistics: Statistics) -> Estimate:
         converged=model.converged,
         ending=ending,
         order_range=order_range,
-        strengths_db=10 * np.log10(fit.values[: fit.order]),
+        strengths_db=10 * np.log10(fit.values[: fit.order] / fit.floor),
         noise=noise,
         _notes=model_notes(model),
     )

@@ -25,7 +25,7 @@ from robustorder_cli.core.noise.sample import Sample
 from robustorder_cli.core.noise.white import fit_white
 
 # Smoothed noise needs a long predictor, but that can absorb weak sources. So SHORT_LAGS are tried
-# first. A longer predictor needs BANDS_PER_LAG bands for each lag, and a pixel for each coefficient.
+# first. A longer one needs BANDS_PER_LAG bands for each lag, and a pixel for each coefficient.
 SHORT_LAGS, MOST_LAGS, BANDS_PER_LAG = 4, 12, 12
 # If the short predictor leaves a dispersion below this, it fits, and the long one is not tried.
 EXACT_DISPERSION = 1.05
