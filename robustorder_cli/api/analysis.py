@@ -55,9 +55,13 @@ class Analysis:
         dropped. The sensors of an array are never averaged.
         """
         samples = self.samples
-        is_array = np.iscomplexobj(samples.moments.mean)
-        cannot_bin = is_array or samples.blocks.pixels < FEWEST_PIXELS_TO_BIN
-        if samples.is_invertible or cannot_bin or samples.noise_free_rank is not None:
+        if samples.is_invertible or samples.noise_free_rank is not None:
+            return self
+        if np.iscomplexobj(samples.moments.mean) or samples.blocks.pixels < FEWEST_PIXELS_TO_BIN:
+            if samples.is_sparse or samples.originals is not None:
+                raise NotApplicableError(
+                    "too few pixels differ for this method; take the method adaptive"
+                )
             return self
         try:
             return self.of(samples.reader.cube, self.request, self.methods, invertible=True)

@@ -142,6 +142,12 @@ def test_spikes_in_a_short_list_are_no_sources():
     assert estimate(data).order == 3
 
 
+def test_rough_spectra_of_any_brightness():
+    rng = np.random.default_rng(0)
+    data = rng.random((169, 2)) @ rng.random((2, 150)) ** 3 + rng.normal(0, 0.01, (169, 150))
+    assert estimate(data).order == 2
+
+
 def test_a_compound_in_one_spectrum_is_a_source():
     data = spectra()
     data[7] += spectra(rows=1, sources=1, seed=1, snr=200)[0]

@@ -4,6 +4,8 @@ Its two jobs are done apart. A noisy spectrum is weighted down by the power of i
 a spike is replaced by what the rest of its spectrum predicts. Either would pass for a source.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -45,47 +47,86 @@ def by_residuals(
 ) -> WeightedPixels:
     """Weight N spectra of m bands by their residuals after a first, plain count.
 
-    `lost` is the number of means that are known to have been subtracted.
+    `lost` is the number of means that are known to have been subtracted. See "The weights" in
+    docs/mathematics.md.
     """
     spectra = np.concatenate([blocks.load(index) for index in range(blocks.count)])
     spectra = spectra.astype(np.result_type(spectra, float))
-    # The sensors of an array need not vary smoothly, so there all of the power may be noise.
-    is_array = np.iscomplexobj(spectra) or blocks.bands < 4 * MEDIAN_BANDS
-    rough = spectra if is_array else np.diff(spectra, 2, axis=1)
-    chance = np.median(np.abs(rough)) ** 2 / len(rough)
-    lost = max(lost, int(np.mean(np.abs(rough.mean(axis=0)) ** 2) < CENTRED * chance))
-    powers = _relative((np.mean if is_array else np.median)(np.abs(rough) ** 2, axis=1))
-    spikes, levels = np.zeros(spectra.shape, bool), np.ones(blocks.bands)
-    if not is_array:
-        spectra, spikes = _without_large_spikes(spectra, powers)
-        levels = _band_levels(np.diff(spectra, 2, axis=1) / np.sqrt(powers[:, None]))
+    # A spike shows only against a smooth spectrum, which sensors or a few bands do not form.
+    if np.iscomplexobj(spectra) or blocks.bands < 4 * MEDIAN_BANDS:
+        lost = max(lost, _is_centred(spectra))
+        powers = _snapshot_powers(spectra, lost, false_alarm)
+    else:
+        lost = max(lost, _is_centred(np.diff(spectra, 2, axis=1)))
+        spectra, powers = _repaired_and_weighted(spectra, lost, false_alarm)
+    repaired = Blocks.of([spectra], blocks.progress)
+    return WeightedPixels(repaired, grid, weighted_scatter(repaired, powers), "residual", lost)
 
+
+def _is_centred(values: np.ndarray) -> bool:
+    chance = np.median(np.abs(values)) ** 2 / len(values)
+    return bool(np.mean(np.abs(values.mean(axis=0)) ** 2) < CENTRED * chance)
+
+
+class _Regression(NamedTuple):
+    """Each of N spectra as the others predict it, from their r leading components.
+
+    Attributes:
+        scales: N × m, what each value was multiplied by to even out its noise.
+        basis: N × r, an orthonormal basis of the spectra's scores.
+        unexplained: N, 1 − h, where h is the spectrum's leverage.
+        errors: N × m, each scaled spectrum less its prediction: its residual over 1 − h.
+    """
+
+    scales: np.ndarray
+    basis: np.ndarray
+    unexplained: np.ndarray
+    errors: np.ndarray
+
+
+def _regress(
+    spectra: np.ndarray, powers: np.ndarray, levels: np.ndarray, lost: int, false_alarm: float
+) -> _Regression:
+    """Count under noise of these `powers` per spectrum and `levels` per band, and regress."""
+    sample = Sample.of_short_list(spectra, 1 / powers, len(spectra) - lost)
+    fit = whiten_and_count("correlated", sample, Predictor.of_variances(levels), false_alarm)
+    scales = fit.predictor.taps[:, 0] / np.sqrt(powers[:, None])
+    scaled, rank = spectra * scales, min(fit.order, len(fit.values) // 2)
+    basis = np.linalg.qr(scaled @ fit.vectors[:, :rank].conj())[0]
+    unexplained = np.maximum(1 - np.sum(np.abs(basis) ** 2, axis=1), QUIETEST)
+    residuals = scaled - basis @ (adjoint(basis) @ scaled)
+    return _Regression(scales, basis, unexplained, residuals / unexplained[:, None])
+
+
+def _snapshot_powers(snapshots: np.ndarray, lost: int, false_alarm: float) -> np.ndarray:
+    """Take for noise all that the other snapshots do not predict, as no emitter is in one alone."""
+    powers = _relative(np.mean(np.abs(snapshots) ** 2, axis=1))
     for _ in range(ROUNDS):
-        sample = Sample.of_short_list(spectra, 1 / powers, len(spectra) - lost)
-        fit = whiten_and_count("correlated", sample, Predictor.of_variances(levels), false_alarm)
-        scales = fit.predictor.taps[:, 0] / np.sqrt(powers[:, None])
-        whitened = spectra * scales
-        scores = whitened @ fit.vectors[:, : min(fit.order, len(fit.values) // 2)].conj()
-        basis = np.linalg.qr(scores)[0]
-        # As in any regression, a spectrum less what the others predict of it is its residual
-        # over 1 − h, where h is its leverage.
-        left = np.maximum(1 - np.sum(np.abs(basis) ** 2, axis=1), QUIETEST)
-        errors = (whitened - basis @ (adjoint(basis) @ whitened)) / left[:, None]
-        if is_array:
-            # A snapshot that no other predicts is noise.
-            powers = _relative(powers * np.sum(np.abs(errors) ** 2, axis=1))
-            continue
+        errors = _regress(snapshots, powers, np.ones(snapshots.shape[1]), lost, false_alarm).errors
+        powers = _relative(powers * np.sum(np.abs(errors) ** 2, axis=1))
+    return powers
+
+
+def _repaired_and_weighted(
+    spectra: np.ndarray, lost: int, false_alarm: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the spectra without their spikes, and the power of each one's noise."""
+    # Roughness is a first measure of the noise. It holds signal too, so it may only lower a
+    # weight: a faint spectrum that got too much would pass for a source.
+    powers = np.maximum(_relative(np.median(np.diff(spectra, 2, axis=1) ** 2, axis=1)), 1)
+    spectra, spikes = _without_large_spikes(spectra, powers)
+    levels = _band_levels(np.diff(spectra, 2, axis=1) / np.sqrt(powers[:, None]))
+    for _ in range(ROUNDS):
+        scales, basis, unexplained, errors = _regress(spectra, powers, levels, lost, false_alarm)
         heights = np.abs(errors - _running_median(errors))
         found = _isolated(heights > SPIKE_DEVIATIONS * _deviations(errors))
         spikes |= found
-        spectra = _repaired(whitened, spikes, basis) / scales
+        spectra = _repaired(spectra * scales, spikes, basis) / scales
         # A spectrum may hold a compound of its own, so here only its residual is noise.
-        powers = _relative(powers * left * np.sum(~spikes * errors**2, axis=1))
+        powers = _relative(powers * unexplained * np.sum(~spikes * errors**2, axis=1))
         if not found.any():
             break
-    repaired = Blocks.of([spectra], blocks.progress)
-    scatter = weighted_scatter(repaired, powers)
-    return WeightedPixels(repaired, grid, scatter, "residual", lost)
+    return spectra, powers
 
 
 def _repaired(spectra: np.ndarray, spikes: np.ndarray, basis: np.ndarray) -> np.ndarray:
