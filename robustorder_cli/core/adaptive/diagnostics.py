@@ -10,8 +10,8 @@ from robustorder_cli.core.noise.rank_test import MANY_EIGENVALUES
 from robustorder_cli.core.spatial import OFFSETS, PIXELS_PER_BAND
 from robustorder_cli.messages import Kind, Note, counted, flag
 
-# On real scenes, neither of our count and the spatial one exceeds 1.5 times the other plus 2.
-SPATIAL_RATIO, SPATIAL_SLACK = 1.5, 2
+# Two counts agree if neither exceeds 1.5 times the other plus 2, as on the real scenes they do.
+AGREEING_RATIO, AGREEING_SLACK = 1.5, 2
 # Stripes at an angle to the grid, as in a rectified image, give a spatial count above this.
 MANY_SHARED = 8
 LINES = ("row", "column")
@@ -52,14 +52,23 @@ def _misfit(model: SignalModel) -> str | None:
 
 
 def _rival(model: SignalModel) -> str | None:
-    """No other noise model that explains the data as well may give a count that is two away."""
+    """No other model that explains the data as well may give a very different count."""
     for rival in model.choice.rivals:
         if abs(rival.order - model.order) > 1:
             return (
                 f"the {rival.model} noise model fits at least as well, and gives {rival.order}; "
                 f"if you know the kind of noise, choose it with {flag('noise')}"
             )
+    if (binned := model.robust_order) is not None and _far_exceeds(model.order, binned):
+        return (
+            f"in wide bins of bands only {binned} dimensions stand out, so the others may be "
+            "noise that differs from spectrum to spectrum; use more spectra"
+        )
     return None
+
+
+def _far_exceeds(order: int, other: int) -> bool:
+    return order > AGREEING_RATIO * other + AGREEING_SLACK
 
 
 def spatial_disagreement(model: SignalModel) -> str | None:
@@ -73,15 +82,15 @@ def spatial_disagreement(model: SignalModel) -> str | None:
         return None
     # Neighbours that lie further apart, or bins, are signs that neighbours share noise too.
     is_plain = spatial.offset == OFFSETS[0] and model.corrections.bin == 1
-    if is_plain and spatial.order >= SPATIAL_RATIO * model.possible + SPATIAL_SLACK:
+    if is_plain and spatial.order >= AGREEING_RATIO * model.possible + AGREEING_SLACK:
         return (
             f"neighbouring pixels share {spatial.order} dimensions, so weak sources may have been "
             f"missed; compare {flag('method', 'spatial')}"
         )
     certain = model.fit.certain
-    fades, is_high = model.order - certain > SPATIAL_SLACK, model.order > 2 * MANY_EIGENVALUES
+    fades, is_high = model.order - certain > AGREEING_SLACK, model.order > 2 * MANY_EIGENVALUES
     suspect = striped or (spatial.order and (fades or is_high)) or spatial.order > MANY_SHARED
-    if not suspect or certain <= SPATIAL_RATIO * spatial.order + SPATIAL_SLACK:
+    if not suspect or not _far_exceeds(certain, spatial.order):
         return None
     cause = "stripes that scale with the brightness" if striped else "a pattern of the detector"
     return (

@@ -16,8 +16,13 @@ from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.noise.choice import Choice, choose_noise
 from robustorder_cli.core.noise.correlated import VALUES_PER_LEVEL
 from robustorder_cli.core.noise.fit import NoiseFit
+from robustorder_cli.core.noise.rank_test import MANY_EIGENVALUES
 from robustorder_cli.core.spatial import Coherence, measure_coherence
-from robustorder_cli.core.weighted_pixels import WeightedPixels, weighted_scatter
+from robustorder_cli.core.weighted_pixels import (
+    FEWEST_PIXELS_PER_BAND,
+    WeightedPixels,
+    weighted_scatter,
+)
 
 # Noise that was interpolated to twice its bands has this correlation between neighbours.
 SMOOTH_CORRELATION = 0.6
@@ -34,6 +39,7 @@ class SignalModel:
         bins: m × bins, the matrix that averages or sums adjacent bands.
         holds_in_bins: True if a count in wider bins was made as a check, and is the same.
         is_oversampled: True if the count may be that of oversampled noise.
+        robust_order: for a short list, the count in bins so wide that Tyler's scatter exists.
     """
 
     pixels: WeightedPixels
@@ -43,6 +49,7 @@ class SignalModel:
     bins: np.ndarray | None = None
     holds_in_bins: bool = False
     is_oversampled: bool = False
+    robust_order: int | None = None
 
     @property
     def fit(self) -> NoiseFit:
@@ -136,6 +143,7 @@ def fit_model(
     model = _counted(pixels.grouped, found, coherence, weigh)
     if not (np.iscomplexobj(pixels.matrix) or weigh.is_sparse):
         model = _after_halving(_at_original_sampling(model, weigh), weigh)
+        model = replace(model, robust_order=_robust_order(model, weigh))
     if model.corrections.bin == 1:
         return replace(model, pixels=pixels, bins=pixels.groups)
     # All the bands get the weights of the binned fit, so that its scatter is BᵀΣB.
@@ -167,6 +175,17 @@ def _after_halving(model: SignalModel, weigh: Weigher) -> SignalModel:
             return replace(model, holds_in_bins=agrees)
         model = binned
     return model
+
+
+def _robust_order(model: SignalModel, weigh: Weigher) -> int | None:
+    """Check a short list by Tyler's scatter, which also copes with noise of varying shape."""
+    bands = model.blocks.bands
+    factor = ceil(FEWEST_PIXELS_PER_BAND * bands / model.pixels.independent)
+    # The bins must have room for the count, and as many again for the noise.
+    if factor == 1 or bands // factor < max(2 * model.order, MANY_EIGENVALUES):
+        return None
+    binned = _in_bins(model, averaging(bands, factor), weigh)
+    return binned.order if binned.has_floor else None
 
 
 def _is_in_doubt(model: SignalModel) -> bool:

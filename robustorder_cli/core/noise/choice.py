@@ -62,7 +62,9 @@ def choose_noise(
         return not (fit.test.is_capped or is_excessive)
 
     sound = list(filter(is_sound, candidates))
-    best = min(sound or (candidates[-1:] if has_many else candidates), key=costs.__getitem__)
+    # If none fits, the count is a lower bound, and one of zero would say nothing.
+    bounds = candidates[-1:] if has_many else [fit for fit in candidates if fit.order] or candidates
+    best = min(sound or bounds, key=costs.__getitem__)
 
     is_counted = "white" not in allowed
 
