@@ -18,10 +18,6 @@ from robustorder_cli.core.weighted_pixels import (
 )
 from robustorder_cli.options.settings import Settings
 
-# Photons in faint bands make a pixel's whitened noise louder than its sum tells. A pixel that is
-# louder than this is weighted down further, as it would widen the law of the eigenvalues.
-LOUDEST_PIXEL = 1.25
-
 
 @dataclass(frozen=True)
 class Weigher:
@@ -86,7 +82,9 @@ def _by_brightness(
         both = np.column_stack([np.full(len(sums), 1 / sums.sum()), scales / scales.dot(sums)])
         parts = blocks.sweep("brightness", lambda _, block: photons(block) @ both)
         total, whitened = np.concatenate(list(parts)).T
-        powers = np.maximum(total, whitened / LOUDEST_PIXEL)
+        # Photons in faint bands make a pixel's whitened noise louder than its sum tells, and such
+        # pixels would widen the law of the eigenvalues.
+        powers = np.maximum(total, whitened)
     dark = powers == 0
     powers = np.where(dark, 1, powers / powers[~dark].mean())
     return WeightedPixels(
