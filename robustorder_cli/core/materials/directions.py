@@ -28,7 +28,7 @@ TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Directions:
-    """Pixels in a few coordinates, scaled to unit length unless they are dark.
+    """Pixels scaled to unit length unless they are dark, and projected on a few dimensions.
 
     Attributes:
         points: pixels × dimensions. Their angles are those of the spectra times `weights`.
@@ -63,10 +63,11 @@ def _excess_noise(noise: np.ndarray, signal: np.ndarray) -> np.ndarray:
 
 
 def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
-    """Return a sample of the pixels in at most so many of their principal components.
+    """Return a sample of the pixels as points Qᵀ(w ∘ y) / max(‖w ∘ y‖, DARK × its mean).
 
-    Pixels that are empty or have spikes are left out. Raise NotApplicableError if the signal is
-    far from non-negative.
+    y is a pixel and w the bands' weights. Q, bands × at most `dimensions`, is an orthonormal basis
+    of the scaled pixels' regression on `adaptive`'s leading components. Pixels that are empty or
+    have spikes are left out. Raise NotApplicableError if the signal is far from non-negative.
     """
     pixels, scores, weights = _signal_sample(statistics, dimensions)
     weighted = pixels * weights
@@ -76,12 +77,9 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
     scales = np.maximum(lengths, DARK * lengths.mean())
     weighted /= scales[:, None]
 
-    # The model's components can miss a rare material, or take a narrow one for noise. Two steps
-    # of subspace iteration lead from them to the principal components of the scaled pixels.
-    points = scores / scales[:, None]
-    for _ in range(2):
-        axes = np.linalg.qr(weighted.T @ np.linalg.qr(points)[0])[0]
-        points = weighted @ axes
+    # The model's own loadings are half blind to a rare material, which is an outlier to them.
+    axes = np.linalg.qr(weighted.T @ np.linalg.qr(scores / scales[:, None])[0])[0]
+    points = weighted @ axes
     # Noise can make the values of a faint signal negative, and projection those of a sparse one.
     some = weighted[:: -(-len(weighted) // 500)]
     if min(map(_negative_share, (some, some @ axes @ axes.T))) > MOST_NEGATIVE:
@@ -89,13 +87,9 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
             "the spectra are far from non-negative, so they are no mixtures of materials; "
             "use the cube from before it was centred, differentiated or transformed"
         )
-    inside = _lengths(points)
-    outside = np.sqrt(np.maximum((lengths / scales) ** 2 - inside**2, 0))
+    outside = np.sqrt(np.maximum((lengths / scales) ** 2 - _lengths(points) ** 2, 0))
     basis = np.linalg.pinv(points) @ weighted / weights
-    # Noise outside the subspace had a part in each length, so scale once more without it.
-    final = np.maximum(inside * scales, DARK * np.mean(inside * scales))
-    points, outside = points * (scales / final)[:, None], outside * scales / final
-    return Directions(points, final, outside, basis, axes * weights[:, None], weights)
+    return Directions(points, scales, outside, basis, axes * weights[:, None], weights)
 
 
 def basis_in_all_bands(
