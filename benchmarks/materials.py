@@ -34,7 +34,7 @@ from robustorder_cli.options.request import Request
 
 BASELINES = ("dominant", "elm")
 # How many cases each kind is worth in the fit. Within a kind, every source is worth the same.
-WORTH = {"whole": 30, "subsets": 40, "simulated": 30}
+WORTH = {"whole": 35, "subsets": 25, "simulated": 40}
 # The precision of the weights' normal prior.
 RIDGE = 0.1
 

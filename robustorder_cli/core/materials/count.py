@@ -12,14 +12,14 @@ import numpy as np
 from robustorder_cli.core.materials.endmembers import Endmembers
 
 WEIGHTS = {
-    "count": -1.1,
-    "several": 1.86,
-    "angles": 0.37,
-    "gap in the angles": 1.42,
-    "gap in the eigenvalues": 0.88,
-    "next eigenvalue": -1.98,
-    "correlations": -2.0,
-    "next correlation": 4.95,
+    "count": -1.16,
+    "several": 2.29,
+    "angles": 0.41,
+    "gap in the angles": 1.12,
+    "gap in the eigenvalues": 1.23,
+    "next eigenvalue": -1.74,
+    "correlations": -1.96,
+    "next correlation": 6.3,
 }
 # In degrees; the weights were fitted with this `min_angle`.
 FITTED_MIN_ANGLE = 1.5

@@ -37,6 +37,8 @@ class Directions:
         basis: dimensions × bands, from points to spectra in the cube's units.
         filters: bands × dimensions, from spectra to points.
         weights: for each band, as `band_weights` gives them.
+        components: dimensions × dimensions, from a point to `adaptive`'s whitened components of a
+            pixel of median brightness.
     """
 
     points: np.ndarray
@@ -45,6 +47,7 @@ class Directions:
     basis: np.ndarray
     filters: np.ndarray
     weights: np.ndarray
+    components: np.ndarray
 
 
 def band_weights(model: SignalModel) -> np.ndarray:
@@ -89,7 +92,8 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
         )
     outside = np.sqrt(np.maximum((lengths / scales) ** 2 - _lengths(points) ** 2, 0))
     basis = np.linalg.pinv(points) @ weighted / weights
-    return Directions(points, scales, outside, basis, axes * weights[:, None], weights)
+    components = np.linalg.pinv(points * scales[:, None]) @ scores * np.median(scales)
+    return Directions(points, scales, outside, basis, axes * weights[:, None], weights, components)
 
 
 def basis_in_all_bands(

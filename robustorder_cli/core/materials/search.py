@@ -24,7 +24,7 @@ from robustorder_cli.core.materials.endmembers import (
     Endmembers,
     nested_sets,
 )
-from robustorder_cli.core.materials.neighbourhoods import neighbourhoods
+from robustorder_cli.core.materials.neighbourhoods import Neighbourhoods, neighbourhoods
 from robustorder_cli.core.result import NOT_CONVERGED
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.errors import MethodError, NotApplicableError
@@ -96,9 +96,9 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     most = min(sources, MOST_MATERIALS)
     dimensions = min(max(most + SPARE, least), rank or statistics.bands, statistics.pixels)
     directions = sample_directions(statistics, dimensions)
-    groups = (neighbourhoods(directions.points, seed) for seed in range(SEEDS))
+    groups = [neighbourhoods(directions.points, seed) for seed in range(SEEDS)]
     runs = tuple(nested_sets(each, settings.min_angle, least) for each in groups)
-    evidence = count_evidence(runs, _over_the_noise(statistics), most)
+    evidence = count_evidence(runs, signal_eigenvalues(statistics, directions, groups[0]), most)
     probabilities = count_probabilities(evidence, settings.min_angle)
     search = MaterialSearch(notes, probabilities, evidence, directions, runs)
     if search.order < sources:
@@ -108,10 +108,19 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     return replace(search, notes=(*notes, Note(Kind.UNRELIABLE, warning)) if warning else notes)
 
 
-def _over_the_noise(statistics: Statistics) -> np.ndarray:
-    """Return the eigenvalues in units of the noise's; without noise, a unit far below the last."""
+def signal_eigenvalues(
+    statistics: Statistics, directions: Directions, groups: Neighbourhoods
+) -> np.ndarray:
+    """Return the leading λ₁ ≥ λ₂ ≥ … after whitening, in units of the noise's.
+
+    Each is the larger of `adaptive`'s and that of the neighbourhoods' second moment. The robust
+    scatter takes a rare material for outliers, and puts it barely above the noise; the medians
+    show its full power. Without noise, the unit lies far below the last eigenvalue.
+    """
     if statistics.noise_free_rank is None:
-        return statistics.model.values / statistics.model.fit.floor
+        whitened = np.sqrt(groups.masses)[:, None] * groups.centres @ directions.components
+        pairs = zip(statistics.model.values, np.linalg.svd(whitened)[1] ** 2, strict=False)
+        return np.array([max(pair) for pair in pairs]) / statistics.model.fit.floor
     values = statistics.second_eigenvalues[: statistics.noise_free_rank]
     return np.asarray(CLEAR_GAP**2 * values / max(values[-1], values[0] * np.finfo(float).eps))
 
