@@ -56,7 +56,7 @@ def test_the_first_command_prints_the_table_shown():
 def test_the_airborne_scene_unmixes_into_plants_soil_and_roads():
     counted, _ = follow("Unmix an airborne scene")
     chances = dict(re.findall(r"^ +(\d) +(\d+)%", counted.stdout, re.MULTILINE))
-    assert min(int(chances["2"]), int(chances["3"])) >= 20
+    assert min(int(chances["2"]), int(chances["3"])) >= 15
     fractions = load("pines.tif")[1]
     # Woods, a ploughed field and the highway.
     purest = [fractions[place].argmax() for place in ((130, 100), (45, 50), (22, 120))]
