@@ -21,7 +21,7 @@ def notes(cube, **options):
 
 @pytest.mark.parametrize("center", [False, True])
 def test_copies_of_few_noisy_pixels_are_not_a_noise_free_cube(center):
-    cube = enlarged(CUBE[:7, :7], 3)
+    cube = enlarged(CUBE[7:14, :7], 3)
     result = estimate(cube, center=center)
     assert result.order == 4 - center
     assert "left out 392 repeated pixels" in result.notes[0]

@@ -14,7 +14,7 @@ from robustorder_cli.core.blocks import Blocks
 from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.noise.correlated import VALUES_PER_LEVEL
 from robustorder_cli.core.noise.fit import whiten_and_count
-from robustorder_cli.core.noise.predictor import Predictor
+from robustorder_cli.core.noise.predictor import Predictor, shrink
 from robustorder_cli.core.noise.sample import Sample
 from robustorder_cli.core.weighted_pixels import WeightedPixels, weighted_scatter
 
@@ -123,10 +123,21 @@ def _repaired_and_weighted(
         spikes |= found
         spectra = _repaired(spectra * scales, spikes, basis) / scales
         # A spectrum may hold a compound of its own, so here only its residual is noise.
-        powers = _relative(powers * unexplained * np.sum(~spikes * errors**2, axis=1))
+        powers = _shrunk_powers((powers * unexplained)[:, None] * ~spikes * errors**2)
         if not found.any():
             break
     return spectra, powers
+
+
+def _shrunk_powers(squares: np.ndarray) -> np.ndarray:
+    """Return the relative sum of each row of N × m, made equal as far as chance explains them.
+
+    Weights that varied by chance would make even noise uneven. The chance is measured by how
+    much the two halves of each spectrum differ.
+    """
+    first, second = (np.log(_relative(half.sum(axis=1))) for half in np.array_split(squares, 2, 1))
+    variance = float(np.var(first - second)) / 4 + QUIETEST
+    return np.exp(shrink(np.log(_relative(squares.sum(axis=1))), variance)[0])
 
 
 def _repaired(spectra: np.ndarray, spikes: np.ndarray, basis: np.ndarray) -> np.ndarray:

@@ -62,8 +62,9 @@ def choose_noise(
         return not (fit.test.is_capped or is_excessive)
 
     sound = list(filter(is_sound, candidates))
-    # If none fits, the count is a lower bound, and one of zero would say nothing.
-    bounds = candidates[-1:] if has_many else [fit for fit in candidates if fit.order] or candidates
+    # If none fits, the count is a lower bound. A positive mean is at least one source.
+    bounds = [fit for fit in candidates if fit.order >= can_be_counts(sample)]
+    bounds = candidates[-1:] if has_many or not bounds else bounds
     best = min(sound or bounds, key=costs.__getitem__)
 
     is_counted = "white" not in allowed

@@ -79,6 +79,9 @@ def fit_correlated(
         fit = search.cheapest(*(search.by_rank(lags) for lags in (0, most)))
     else:
         fit = search.from_the_inverse(most)
+        if sample.bands < 4 * MANY_EIGENVALUES and not fit.test.is_spherical:
+            # Among so few bands, correlations can absorb a source that is a few bands wide.
+            fit = search.cheapest(fit, search.from_the_inverse(0))
     return search.without_weak_sources(fit)
 
 

@@ -168,7 +168,7 @@ def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
         measured = _covariances(ahead[:-1], windows[:lag, 1 : lag + 1, lag:], behind[1:])
         size = np.minimum(np.abs(measured) + TINY, LARGEST_CORRELATION)
         # Fisher's z has the same sampling error at any correlation.
-        fisher, freedom = _shrink(measured * (np.arctanh(size) / size), variance)
+        fisher, freedom = shrink(measured * (np.arctanh(size) / size), variance)
         parameters += freedom * (2 if windows.dtype.kind == "c" else 1)
         if not freedom:
             backward[: lag + 1, lag:] = behind
@@ -188,8 +188,8 @@ def _covariances(first: np.ndarray, windows: np.ndarray, second: np.ndarray) -> 
     return np.einsum("jl,jl->l", np.einsum("il,ijl->jl", first, windows), second.conj())
 
 
-def _shrink(values: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
-    """Return James and Stein's estimate of one lag's correlations, and its degrees of freedom.
+def shrink(values: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
+    """Return James and Stein's estimate of values with this sampling variance, and its freedom.
 
     They are shrunk towards their mean, and that towards zero. Single outliers keep their values.
     """
