@@ -20,6 +20,8 @@ MOST_SOURCES = 0.9
 LOW_RANK = 8
 # Bands of an oversampled spectrum that lie this many dimensions apart are safely independent.
 SPACING = 1.25
+# Its dimensions are counted this far above the floor, which rounded decimals can just exceed.
+WELL_ABOVE = 1000
 # Interpolation ties a band to this many neighbours at most; a mixture ties it to all.
 LOCAL_TIES = 4
 # Of principal components, over FALLING are weaker than the one before, and the median correlation
@@ -135,9 +137,11 @@ def _spanning(moment: np.ndarray, rank: int, is_linear: bool) -> np.ndarray:
     # The first bands of a finely interpolated spectrum determine the rest only just. Evenly
     # spaced ones keep the noise the same along the spectrum, which is easiest to model. The two
     # at the ends are left out, as zero filling wraps around and ties their noise together.
-    spaced = np.arange(0, len(moment), ceil(SPACING * len(moment) / rank))[1:-1]
-    if not is_linear and rank < MOST_SOURCES * len(moment) and is_independent(spaced):
-        return spaced
+    dimensions = max(numerical_rank(moment / WELL_ABOVE), 1)
+    if not is_linear and dimensions < MOST_SOURCES * len(moment):
+        spaced = np.arange(0, len(moment), ceil(SPACING * len(moment) / dimensions))[1:-1]
+        if len(spaced) >= LOW_RANK and is_independent(spaced):
+            return spaced
     return _eliminate(moment, rank, in_order=False)
 
 
