@@ -64,10 +64,9 @@ def reduce(
     terminal.notes(cube, result.notes)
     what = counted(result.order, "component")
     if result.band_numbers is not None and result.spared is not None:
-        bands, spared = len(result.band_numbers), counted(result.spared, "pixel")
-        what = (
-            f"{bands} bands {'of residual' if residual else 'rebuilt'} from {what}; {spared} spared"
-        )
+        bands, unchanged = len(result.band_numbers), counted(result.spared, "pixel")
+        made = "of residual" if residual else "rebuilt"
+        what = f"{bands} bands {made} from {what}; {unchanged} left unchanged"
         if not keep_spikes:
             what += f"; {counted(result.spikes or 0, 'spike')} repaired"
     terminal.wrote(result.files, what)

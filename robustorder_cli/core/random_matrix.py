@@ -25,14 +25,14 @@ def noise_edge(
 ) -> np.ndarray:
     """Return the level that the top eigenvalue of unit white noise passes at this rate.
 
-    edge = ((a+b)² + z (a+b) (1/a + 1/b)^⅓) / N, with a = √(N−½) and b = √(m−½) for real data,
+    edge = ((ξ+η)² + z (ξ+η) (1/ξ + 1/η)^⅓) / N, with ξ = √(N−½) and η = √(m−½) for real data,
     and without the halves for complex data. z is the Tracy–Widom quantile (Johnstone 2001).
     `bands` is m and `pixels` is N; they are arrays of one shape, which the result has too.
     """
     shift = 0.0 if is_complex else 0.5
-    a, b = np.sqrt(pixels - shift), np.sqrt(bands - shift)
+    xi, eta = np.sqrt(pixels - shift), np.sqrt(bands - shift)
     z = tracy_widom_quantile(false_alarm, is_complex)
-    return ((a + b) ** 2 + z * (a + b) * (1 / a + 1 / b) ** (1 / 3)) / pixels
+    return ((xi + eta) ** 2 + z * (xi + eta) * (1 / xi + 1 / eta) ** (1 / 3)) / pixels
 
 
 def marchenko_pastur(ratio: float, points: int = 400) -> tuple[np.ndarray, np.ndarray]:

@@ -125,6 +125,7 @@ class Statistics:
         return self.bands * (1 + alpha) < self.pixels - self.settings.center
 
     def scatter(self, alpha: float) -> Scatter:
+        """Return Maronna's scatter of all the pixels for this α; see `scatter.fit_scatters`."""
         self.require_pixels(alpha)
         if alpha not in self._scatters:
             wanted = {alpha, *filter(self._allows, self.expected_alphas)} - set(self._scatters)

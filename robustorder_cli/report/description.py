@@ -42,7 +42,8 @@ def _stored(found: Entry) -> Iterator[tuple[str, list[str]]]:
     yield "candidates", [f"{name}: {_times(shape)}" for name, shape in found["candidates"].items()]
     axes = "rows × columns × bands" if len(found["shape"]) == 3 else "pixels × bands"
     yield "shape", [f"{_times(found['shape'])} ({axes})"]
-    if found["band_axis"] is not None:
+    # For text, the format already says whether a spectrum is a row or a column.
+    if found["band_axis"] is not None and not found["format"].startswith("text"):
         yield "band axis", [f"{found['band_axis']} of the stored array, from 0"]
     yield "type", [found["dtype"]]
     waves = found["wavelengths"]

@@ -108,7 +108,7 @@ def test_the_residual_is_what_denoising_removes(tmp_path):
     untouched = ~residual.any(axis=-1)
     assert untouched[3, 3]
     assert residual[9, 9, 19] == pytest.approx(5, rel=0.02)
-    assert f"; {counted(untouched.sum(), 'pixel')} spared; 1 spike repaired" in done.stderr
+    assert f"; {counted(untouched.sum(), 'pixel')} left unchanged; 1 spike repaired" in done.stderr
     assert (reduce(cube).spared, reduce(cube).spikes) == (None, None)
     done = run("reduce", source, "--residual", "--keep-spikes", "--out", tmp_path / "k.npy")
     assert not np.load(tmp_path / "k.npy")[9, 9].any()

@@ -56,7 +56,7 @@ def _rival(model: SignalModel) -> str | None:
     for rival in model.choice.rivals:
         if abs(rival.order - model.order) > 1:
             return (
-                f"the {rival.model} noise model fits at least as well, and gives {rival.order}; "
+                f"the {rival.model} noise model fits the data too, and gives {rival.order}; "
                 f"if you know the kind of noise, choose it with {flag('noise')}"
             )
     if (binned := model.robust_order) is not None and _far_exceeds(model.order, binned):

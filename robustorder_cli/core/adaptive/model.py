@@ -153,7 +153,7 @@ def fit_model(
 
 
 def _at_original_sampling(model: SignalModel, weigh: Weigher) -> SignalModel:
-    """Undo any oversampling. Smooth sources would survive that, and the noise's count does not."""
+    """Bin oversampled bands. True sources survive that, and counted dimensions of noise do not."""
     white = model.choice.white
     is_spatial = model.coherence is not None and white.order <= model.coherence.order + 1
     if is_spatial or (bins := original_bins(white)) is None:

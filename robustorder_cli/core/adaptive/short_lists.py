@@ -1,7 +1,8 @@
-"""Weights for fewer than 1.5 spectra per band, where Tyler's scatter is not defined.
+"""Weights for fewer than 1.5 spectra per band, where Tyler's scatter is unstable or undefined.
 
-Its two jobs are done apart. A noisy spectrum is weighted down by the power of its residual, and
-a spike is replaced by what the rest of its spectrum predicts. Either would pass for a source.
+That scatter would tame both noisy spectra and spikes, either of which can pass for a source. Here a
+noisy spectrum is weighted down by the power of its residual, and a spike is replaced by what the
+rest of its spectrum predicts.
 """
 
 from typing import NamedTuple
@@ -28,7 +29,7 @@ MOST_SPIKES = 4
 # A spike stands this many times higher above that median than the usual value of its spectrum,
 # and than the highest values of its band.
 SPIKE_OVER_NOISE, SPIKE_OVER_BAND = 12, 3
-# Those highest values are the ones that this share of the spectra reach, and one spectrum more.
+# Other spectra may have spikes in that band too, so "highest" is its (1 + ⌈share × N⌉)-th value.
 SPIKED_SHARE = 0.02
 # What the other spectra cannot predict of a value is a spike past this many deviations.
 SPIKE_DEVIATIONS = 6

@@ -1,7 +1,7 @@
 """What a detector adds to whole rows or columns: offsets, and single bad elements.
 
 Both are seen in the lines' mean spectra. Each line is measured twice, on two halves of its pixels:
-an artefact is the same in both and differs from the next line's, and the scene is neither.
+an artefact agrees between the halves and jumps between lines, and the scene does not do both.
 """
 
 from __future__ import annotations
@@ -26,7 +26,10 @@ TARGET_AUTOCORRELATION = 1 / 3
 
 @dataclass(frozen=True, eq=False)
 class LineMeans:
-    """Sums over each half of each row, or of each column, with Tyler's weights 1/q."""
+    """Sums over each half of each row, or of each column, with the pixels' weights 1/q.
+
+    `sums` is 2 × lines × bands. `weights` and `counts` are 2 × lines, and sum 1/q and 1.
+    """
 
     sums: np.ndarray
     weights: np.ndarray

@@ -47,7 +47,10 @@ class Weigher:
         return not self.by_brightness and pixels >= FEWEST_PIXELS_PER_BAND * bands
 
     def __call__(self, blocks: Blocks, grid: Grid | None, lost: int = 0) -> WeightedPixels:
-        """`lost` is the number of means that were subtracted from the pixels."""
+        """Return N pixels of m bands with their noise powers qᵢ, and Σ = (1/N) Σᵢ yᵢyᵢᴴ/qᵢ.
+
+        `grid` holds their places, if any, and `lost` is the number of means that were subtracted.
+        """
         if self.uses_tyler(blocks.pixels - lost, blocks.bands):
             moments = measure_moments(blocks)
             (scatter,) = fit_scatters(blocks, moments.second, [0.0], Blocks.of(moments.pilot))

@@ -1,4 +1,7 @@
-"""The established methods, each as its paper gives it. All rest on the sample moments."""
+"""The established methods, each as its paper gives it. All rest on the m × m sample moments.
+
+See "The established methods" in docs/mathematics.md.
+"""
 
 from statistics import NormalDist
 
@@ -25,19 +28,20 @@ def _information_criterion(statistics: Statistics, penalty: float) -> Estimate:
 
 
 def aic(statistics: Statistics) -> Estimate:
-    """Akaike's criterion, in the form of Wax and Kailath."""
+    """Akaike's criterion (1974), in the form of Wax and Kailath (1985)."""
     return _information_criterion(statistics, 1.0)
 
 
 def mdl(statistics: Statistics) -> Estimate:
-    """The minimum description length: AIC's penalty times ½ log N."""
+    """Rissanen's minimum description length (1978): AIC's penalty times ½ log N."""
     return _information_criterion(statistics, np.log(statistics.pixels) / 2)
 
 
 def hysime(statistics: Statistics) -> Estimate:
     """Bioucas-Dias and Nascimento (2008): keep the directions with more signal than noise.
 
-    A band's noise is what its regression on all the others leaves.
+    A band's noise is what its regression on all the others leaves. With Rn its covariance, an
+    eigenvector e of the rest counts if eᴴRe > 2 eᴴRn e.
     """
     statistics.require_pixels()
     second, bands = statistics.second, statistics.bands
@@ -85,7 +89,8 @@ def nwhfc(statistics: Statistics) -> Estimate:
 def elm(statistics: Statistics) -> Estimate:
     """Luo, Chanussot, Douté and Zhang (2013): the first local maximum of the likelihood H(j).
 
-    H(j) = −½ Σ_{i>j} ((rᵢ − kᵢ)²/vᵢ + log vᵢ), with vᵢ = 2(rᵢ² + kᵢ²)/N, for a cube scaled to 1.
+    H(j) = −½ Σ_{i>j} ((rᵢ − kᵢ)²/vᵢ + log vᵢ), with vᵢ = 2(rᵢ² + kᵢ²)/N, for the cube divided
+    by its largest magnitude.
     """
     statistics.require_pixels()
     largest = float(max(statistics.blocks.sweep("largest value", lambda _, x: np.abs(x).max())))

@@ -18,7 +18,10 @@ FEWEST_SPATIAL_BINS = 8
 
 
 def spatial(statistics: Statistics) -> Estimate:
-    """Count the directions whose autocorrelation between neighbours is beyond chance."""
+    """Count the directions whose autocorrelation between neighbours is beyond chance.
+
+    `spatial.measure_coherence` does the work; see "`spatial`" in docs/mathematics.md.
+    """
     pixels, found = statistics.corrected
     notes = list(correction_notes(found))
     pixels = pixels.grouped

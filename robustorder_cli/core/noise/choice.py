@@ -49,10 +49,10 @@ def choose_noise(
         fits.append(fit_counts(sample, false_alarm))
     fits.append(flexible := fit_correlated(sample, false_alarm, known))
     # What even the most flexible model leaves unexplained is no evidence for any source.
-    slack = flexible.test if flexible.test.is_covered else None
+    reference = flexible.test if flexible.test.is_covered else None
     # In units of −2 log likelihood.
     scale = sample.pixels * (1 + sample.is_complex)
-    costs = {fit: scale * cost(fit, sample, false_alarm, slack) for fit in fits}
+    costs = {fit: scale * cost(fit, sample, false_alarm, reference) for fit in fits}
     candidates = [fit for fit in fits if fit.model in allowed]
     # With many bands, a simple model can reach a low cost merely by counting most of them.
     has_many = len(flexible.values) >= 2 * MANY_EIGENVALUES
@@ -62,17 +62,18 @@ def choose_noise(
         return not (fit.test.is_capped or is_excessive)
 
     sound = list(filter(is_sound, candidates))
-    # If none fits, the count is a lower bound. A positive mean is at least one source.
-    bounds = [fit for fit in candidates if fit.order >= can_be_counts(sample)]
+    # If none fits, the count is a lower bound. With a positive mean, a bound of 0 is ignored.
+    least = 1 if can_be_counts(sample) else 0
+    bounds = [fit for fit in candidates if fit.order >= least]
     bounds = candidates[-1:] if has_many or not bounds else bounds
     best = min(sound or bounds, key=costs.__getitem__)
 
-    is_counted = "white" not in allowed
+    assumes_counts = "white" not in allowed
 
     def will_do(fit: NoiseFit) -> bool:
-        # Photons cannot vary more than their mean by chance, however few bands the excess is in.
+        # Variance above Poisson's is signal, even in a few bands that correlations could explain.
         if fit.model == "counts" and fit.test.is_spherical and fit.certain > best.order:
-            return is_counted
+            return assumes_counts
         is_exact = fit.test.is_spherical and fit.test.kurtosis < SAME_TAILS * best.test.kurtosis
         return is_exact and (fit.order == best.order or costs[fit] < costs[best] + DECISIVE)
 

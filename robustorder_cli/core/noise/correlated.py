@@ -87,6 +87,8 @@ def fit_correlated(
 
 @dataclass(frozen=True, eq=False)
 class _Search:
+    """The steps that fit the noise and the count of one sample to each other."""
+
     sample: Sample
     false_alarm: float
     known: KnownSources | None
@@ -177,7 +179,10 @@ class _Search:
 
 
 def _loadings(scatter: np.ndarray, filters: np.ndarray) -> np.ndarray:
-    """Return L = ΣF √(λ − 1) / λ, for filters that give noise of unit power and FᴴΣF = diag λ."""
+    """Return L = ΣF diag(√(λ − 1)/λ), m × r, after rotating F so that FᴴΣF = diag λ.
+
+    The m × r filters F must give noise of unit power.
+    """
     products = scatter @ filters
     powers, rotation = np.linalg.eigh(adjoint(filters) @ products)
     return products @ rotation * (np.sqrt(np.maximum(powers - 1, 0)) / powers)

@@ -16,6 +16,7 @@ FEWEST_GROUPS = 3
 
 
 def can_be_counts(sample: Sample) -> bool:
+    """Tell whether the sample is real, with a positive mean in every band."""
     return sample.mean is not None and not sample.is_complex and bool(sample.mean.min() > 0)
 
 

@@ -83,28 +83,30 @@ def whiten_and_count(
     return NoiseFit(model, predictor.scaled(power**-0.5), values / power, vectors, test)
 
 
-def cost(fit: NoiseFit, sample: Sample, false_alarm: float, slack: RankTest | None = None) -> float:
+def cost(
+    fit: NoiseFit, sample: Sample, false_alarm: float, reference: RankTest | None = None
+) -> float:
     """Return the penalised likelihood log det(LLᴴ + Ψ) + penalty; the lower, the better.
 
     Each source pays what one at the threshold gains, so the cost agrees with the test. Each
     parameter of the noise pays as much as one of a source's m, and at least AIC's 2/N.
-    `slack` is the test of a fit whose misfit raises that threshold, for all fits alike.
+    `reference` is a test whose κd and margin set that threshold for all the fits compared.
     See "The choice" in docs/mathematics.md.
     """
-    inflation = slack.inflation if slack else sample.tyler_factor
-    margin = slack.threshold / slack.edge if slack else 1.0
+    inflation = reference.inflation if reference else sample.tyler_factor
+    margin = reference.threshold / reference.edge if reference else 1.0
     prices = _source_prices(sample, max(fit.order, 1), false_alarm, inflation, margin)
     # A real parameter costs the likelihood of complex samples half as much.
     share = 0.5 if sample.is_complex else 1.0
     price = share * max(
-        prices[0] / sample.bands, 2 * (slack.kurtosis if slack else 1) / sample.pixels
+        prices[0] / sample.bands, 2 * (reference.kurtosis if reference else 1) / sample.pixels
     )
 
     levels = -2 * np.log(np.abs(fit.predictor.taps[:, 0]))
     penalty = price * fit.predictor.parameters
     if fit.model == "correlated":
-        # Where nearly all bands have one level, only the exceptions need a parameter. The others
-        # then give up what their own level gained.
+        # Where nearly all bands have one level, it is cheaper to charge each band only what its own
+        # level gains over the median one, and at most the price of an outlier.
         gains = (levels - np.median(levels)) ** 2 / 2
         exceptions = np.minimum(gains, OUTLIER_ERRORS**2 * share / sample.pixels).sum()
         penalty += min(exceptions - price * fit.predictor.levels, 0)
@@ -115,7 +117,10 @@ def cost(fit: NoiseFit, sample: Sample, false_alarm: float, slack: RankTest | No
 def _source_prices(
     sample: Sample, count: int, false_alarm: float, inflation: float, margin: float
 ) -> np.ndarray:
-    """Return how far the 1st, 2nd, … source lowers log det if it lies just at the threshold."""
+    """Return how far the 1st, 2nd, … source lowers log det if it lies just at its threshold θ.
+
+    With b dimensions left after it, that is (b + 1) log((b + θ)/(b + 1)) − log θ.
+    """
     orders = np.arange(1, count + 1)
     fewer, more = sorted((sample.pixels, sample.bands))
     sizes, bands = np.maximum(fewer - orders, 1), np.maximum(sample.bands - orders, 1)

@@ -130,7 +130,7 @@ def pooled(windows: np.ndarray, width: int, variance: float) -> np.ndarray:
 
 
 def local_predictor(precision: np.ndarray, lags: int) -> Predictor:
-    """Model the noise without knowing the sources, from P = Σ⁻¹.
+    """Return a W of so many `lags` without knowing the sources, from the m × m matrix P = Σ⁻¹.
 
     The inverse of a diagonal block of P is the covariance of those bands given all the others.
     The others reveal the sources, however strong, and say little of the noise k bands inside.
@@ -148,7 +148,7 @@ def fit_predictor(windows: np.ndarray, variance: float) -> Predictor:
 
     As in Burg's method, lag j adds the partial correlation ρ between each band's forward error
     and the backward error of the band before it. The ρ are shrunk as far as their sampling error
-    allows, so there is no number of lags to choose.
+    allows, so that needless lags shrink to zero.
 
     Args:
         windows: m × (k + 1) × (k + 1), the covariance of each band and the k before it.
@@ -189,9 +189,11 @@ def _covariances(first: np.ndarray, windows: np.ndarray, second: np.ndarray) -> 
 
 
 def shrink(values: np.ndarray, variance: float) -> tuple[np.ndarray, float]:
-    """Return James and Stein's estimate of values with this sampling variance, and its freedom.
+    """Return James and Stein's estimate of n values, and its effective number of parameters.
 
-    They are shrunk towards their mean, and that towards zero. Single outliers keep their values.
+    Their deviations from the mean are multiplied by max(1 − variance / their mean square, 0), and
+    the mean is shrunk towards zero alike. A value over three standard errors from the result
+    keeps most of its own. `variance` is the sampling variance of one value.
     """
     count = len(values)
     mean = values.sum() / count

@@ -13,7 +13,8 @@ from robustorder_cli.core.random_matrix import noise_edge
 
 # The spread of fewer eigenvalues than this cannot tell a poor noise model from further sources.
 MANY_EIGENVALUES = 12
-# The threshold rises by the misfit up to this much, so that strong sources cannot hide each other.
+# Too wide a spread raises the threshold by at most this share, or strong sources would hide each
+# other.
 LARGEST_MARGIN = 1 / 3
 # Eigenvalues with a larger misfit are not like noise at all.
 LARGEST_MISFIT = 1 / 2
@@ -34,13 +35,13 @@ class RankTest:
         cap: the count at which too few eigenvalues are left to test the noise model.
         left: the number of eigenvalues after the count.
         floor: their mean.
-        kurtosis: by how many times the samples' tails raise the variance that theory gives them.
+        kurtosis: κ, the factor by which heavy tails and Tyler's weights raise their variance.
         dispersion: their variance over that theoretical one; about 1 for a right model.
         misfit: their relative standard deviation beyond that of independent Gaussian samples.
         is_testable: False if the noise model has a parameter for every value, and so fits anything.
         is_spherical: True if chance explains their spread, so that the model fits exactly.
         edge: the Tracy–Widom level, in units of the floor.
-        threshold: the edge, with a margin for the misfit.
+        threshold: the edge, with a margin for any spread beyond the theoretical one.
         is_clear: True if the last counted eigenvalue is at least twice the threshold.
     """
 
@@ -70,6 +71,7 @@ class RankTest:
 
     @property
     def is_capped(self) -> bool:
+        """Tell whether too little noise is left to test, so that the count is a lower bound."""
         return not self.has_floor or self.order >= self.cap
 
     @property
@@ -106,6 +108,8 @@ def rank_test(
     Args:
         values: the p eigenvalues λ of a whitened scatter, descending.
         samples: the number of samples n ≥ p that it rests on.
+        false_alarm: the chance that noise alone gives a source, or fails the test of sphericity.
+        is_complex: True for complex samples, whose eigenvalues follow other laws.
         factors: for each r, or for all, the samples act like (n − r) / factor Gaussian ones.
         parameters: how many were fitted to whiten it, beyond one level.
         cap: the largest count to consider; p − 1 by default.
@@ -128,7 +132,8 @@ def rank_test(
     many = sizes >= MANY_EIGENVALUES
     independent = np.maximum(effective / np.where(many, np.maximum(dispersions, 1), 1), sizes + 1)
     edges = edge_over_the_rest(sizes, independent, false_alarm, is_complex)
-    # A model that leaves an eigenvalue this far below the law's lower edge errs upwards too.
+    # If the smallest eigenvalue is below Marchenko and Pastur's lower edge, the model can err
+    # upwards as much, so that shortfall raises the threshold too.
     shortfalls = (1 - np.sqrt(sizes / independent)) ** 2 - values[-1] / floors
     thresholds = edges * (1 + many * np.minimum(np.maximum(excesses, shortfalls), LARGEST_MARGIN))
 
@@ -153,7 +158,9 @@ def rank_test(
             is_clear=bool(r and values[r - 1] > CLEAR_RATIO * floors[r] * thresholds[r]),
         )
 
-    # The last few eigenvalues are the noise only if no larger number of them makes a floor.
+    # `broad` leaves many eigenvalues as noise, and `narrow` perhaps only a few. The broad count is
+    # preferred if its floor is twice that many, or if the narrow one is capped. If neither has a
+    # floor, the narrow one is the better lower bound only where there are few eigenvalues at all.
     broad, narrow = last_to_pass(many), last_to_pass(sizes > 0)
     if narrow.is_capped:
         return broad if broad.has_floor or len(values) >= 2 * MANY_EIGENVALUES else narrow
@@ -165,10 +172,10 @@ def edge_over_the_rest(
 ) -> np.ndarray:
     """Return the level that noise gives its top eigenvalue, over the mean of the `sizes` others.
 
-    With e the Tracy–Widom level over the mean of all b + 1, this is b e / (b + 1 − e).
+    With E the Tracy–Widom level over the mean of all b + 1, this is bE / (b + 1 − E).
     """
     edges = noise_edge(sizes + 1, samples + 1, false_alarm, is_complex)
-    # With hardly any samples e can pass b + 1, which no eigenvalue reaches.
+    # With hardly any samples E can pass b + 1, which no eigenvalue reaches.
     return sizes * edges / np.maximum(sizes + 1 - edges, 1 / edges)
 
 

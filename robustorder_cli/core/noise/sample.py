@@ -35,6 +35,7 @@ class Sample:
 
     @classmethod
     def of_short_list(cls, spectra: np.ndarray, weights: np.ndarray, pixels: int) -> Sample:
+        """Take N × m spectra and their N weights; `pixels` of them are independent."""
         rows = spectra * np.sqrt(weights)[:, None]
         mean = weights @ spectra / len(rows)
         return cls(gram(rows) / len(rows), pixels, mean, rows, is_short=True, is_tyler=False)
@@ -92,7 +93,11 @@ class Sample:
 
 
 def _kurtosis(scores: np.ndarray) -> np.ndarray:
-    """Return Mardia's kurtosis of the columns from each on, over that of Gaussian samples."""
+    """Return Mardia's kurtosis of the columns from each on, over that of Gaussian samples.
+
+    For the b columns from r on, with ρ a row's squared length, that is mean(ρ²)/mean(ρ)² over
+    1 + 2/b, or over 1 + 1/b for complex scores; and at least 1.
+    """
     powers = np.cumsum(np.abs(scores[:, ::-1]) ** 2, axis=1)[:, ::-1]
     powers /= powers.mean(axis=0) + np.finfo(float).tiny
     sizes = np.arange(scores.shape[1], 0, -1)
