@@ -13,13 +13,13 @@ from robustorder_cli.core.materials.endmembers import Endmembers
 
 WEIGHTS = {
     "count": -1.16,
-    "several": 2.29,
-    "angles": 0.41,
-    "gap in the angles": 1.12,
-    "gap in the eigenvalues": 1.23,
-    "next eigenvalue": -1.74,
-    "correlations": -1.96,
-    "next correlation": 6.3,
+    "several": 2.16,
+    "angles": 0.4,
+    "gap in the angles": 1.04,
+    "gap in the eigenvalues": 1.16,
+    "next eigenvalue": -1.51,
+    "correlations": -2.3,
+    "next correlation": 6.19,
 }
 # In degrees; the weights were fitted with this `min_angle`.
 FITTED_MIN_ANGLE = 1.5

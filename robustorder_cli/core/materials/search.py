@@ -34,6 +34,9 @@ from robustorder_cli.messages import Kind, Note, counted, flag
 MOST_MATERIALS = 30
 # On a real scene the endmembers depend on the neighbourhoods' seed, so several are averaged.
 SEEDS = 3
+# A reliable count is off by two or more with at most this probability. On the measured sets, a
+# lower limit marks more right counts, and no further wrong one.
+MOST_FAR = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +149,7 @@ def _warnings(
             f"subtract any offset, such as a dark level, or lower {flag('min_angle')}"
         )
     far = 1 - search.probabilities[max(order - 2, 0) : order + 1].sum()
-    if far > 1 - COVERAGE:
+    if far > MOST_FAR:
         yield (
             f"the data do not settle the count: it is off by two or more with a chance of "
             f"{far:.0%}; compare the figures that `materials` draws for each {flag('order')}"
