@@ -20,6 +20,7 @@ from robustorder_cli.core.materials.mixing import MixingModel, as_fractions, rec
 from robustorder_cli.core.materials.search import MOST_MATERIALS, search_materials
 from robustorder_cli.core.materials.spectra import typical_spectra
 from robustorder_cli.core.methods.running import guarded
+from robustorder_cli.core.result import NOT_CONVERGED
 from robustorder_cli.errors import InputError, OptionError
 from robustorder_cli.io.atomic import Outputs
 from robustorder_cli.io.library import Library, read_library
@@ -52,7 +53,8 @@ class Materials:
             band that passed the screening, and are averaged only if `bin` was given.
         mean_fractions: each material's fraction, averaged over a sample of the pixels.
         reconstruction_error: what mixtures of the spectra leave of that sample, noise included,
-            as a share of its norm. None if there is no material.
+            as a share of its norm. Pixels with spikes or only noise are not in it. None
+            if there is no material.
         matches: with a `library`, each material's nearest `name` and its `angle`, in degrees.
         angles: item k − 1 is the worst angle, in degrees, by which mixtures of the best k
             spectra miss any part of the scene.
@@ -202,6 +204,7 @@ def _found(
     with guarded():
         search = search_materials(analysis.statistics, order or 0)
     notes = (*samples.notes, *search.notes, *library_notes)
+    notes += () if search.converged else (NOT_CONVERGED,)
     found = Materials(
         order=order or search.order,
         probabilities=search.probabilities,

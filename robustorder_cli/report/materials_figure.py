@@ -158,7 +158,7 @@ def _draw_maps(part: SubFigure, maps: np.ndarray, means: np.ndarray, lengths: li
     # A few spikes must not flatten the rest.
     top = np.percentile(np.nan_to_num(maps[..., -1]), 99.5) or 1.0
     image = _draw_map(cells[-1], maps[..., -1], COLOUR_MAP, float(top))
-    cells[-1].set_title("residual", fontsize=FONT_SIZE)
+    cells[-1].set_title("residual, cube's units", fontsize=FONT_SIZE)
     part.colorbar(image, cax=cells[-1].inset_axes((1.05, 0, 0.05, 1)))
 
 

@@ -43,5 +43,5 @@ def material_lines(
         if matches:
             name, angle = matches[index]
             lines[-1] += f"{angle:7.1f}°   {printable(name)}"
-    error = f"an error of {reconstruction_error:.1%}, noise included"
+    error = f"an error of {reconstruction_error:.1%}, with noise but without spikes"
     return [*lines, "", f"Their mixtures rebuild the scene with {error}."]

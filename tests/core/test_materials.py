@@ -14,6 +14,7 @@ from benchmarks.measurements import arrays
 from benchmarks.scenes import KINDS, draw_scene, worst_angle
 from robustorder_cli import MethodError, compare, estimate, materials, simulate
 from robustorder_cli.api.opening import opened
+from robustorder_cli.core.adaptive.model import SignalModel
 from robustorder_cli.core.materials.count import COVERAGE, CountEvidence, likely_range
 from robustorder_cli.core.materials.nnls import nnls
 from robustorder_cli.options.request import Request
@@ -134,6 +135,13 @@ def test_spikes_leave_the_count_reliable():
     found = materials(pixels, band_axis=-1)
     assert (found.order, found.reliable) == (4, True)
     assert worst_angle(found.spectra, lines + 0.02) < 2
+
+
+def test_a_fit_that_did_not_converge_is_reported(monkeypatch):
+    monkeypatch.setattr(SignalModel, "converged", False)
+    counted, found = estimate(scene()[0], "materials"), materials(scene()[0])
+    assert (counted.converged, counted.reliable, found.reliable) == (False, False, False)
+    assert sum("converge" in note for note in (*counted.notes, *found.notes)) == 2
 
 
 def test_centring_changes_nothing():

@@ -76,7 +76,7 @@ def terms(evidence: CountEvidence, min_angle: float) -> dict[str, np.ndarray]:
 
     "The terms" in docs/materials.md gives their formulas.
     """
-    # Who asks for a finer `min_angle` than the weights know says that such angles matter.
+    # A `min_angle` below the fitted one makes small angles matter, so they are scaled up alike.
     angles = np.minimum(evidence.angles * max(FITTED_MIN_ANGLE / min_angle, 1), CLEAR_ANGLE)
     counts = np.arange(1, len(angles))
     last, following = np.sqrt([evidence.eigenvalues[:-1], evidence.eigenvalues[1:]])

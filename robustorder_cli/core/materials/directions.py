@@ -80,7 +80,7 @@ def sample_directions(statistics: Statistics, dimensions: int) -> Directions:
     scales = np.maximum(lengths, DARK * lengths.mean())
     weighted /= scales[:, None]
 
-    # The model's own loadings are half blind to a rare material, which is an outlier to them.
+    # The robust model weights a rare material down as an outlier, so refit the loadings plainly.
     axes = np.linalg.qr(weighted.T @ np.linalg.qr(scores / scales[:, None])[0])[0]
     points = weighted @ axes
     # Noise can make the values of a faint signal negative, and projection those of a sparse one.
@@ -131,7 +131,7 @@ def _signal_sample(
 
 
 def _sample(blocks: Blocks) -> np.ndarray:
-    """Draw by the rank of their brightness, so that the order of the pixels does not matter."""
+    """Draw up to SAMPLE_PIXELS. In memory they go by rank of brightness, whatever their order."""
     lots = np.random.default_rng(0).permutation(blocks.pixels)
     if blocks.in_memory:
         # Unequal weights leave no ties between whole numbers.

@@ -25,7 +25,6 @@ from robustorder_cli.core.materials.endmembers import (
     nested_sets,
 )
 from robustorder_cli.core.materials.neighbourhoods import Neighbourhoods, neighbourhoods
-from robustorder_cli.core.result import NOT_CONVERGED
 from robustorder_cli.core.statistics import Statistics
 from robustorder_cli.errors import MethodError, NotApplicableError
 from robustorder_cli.messages import Kind, Note, counted, flag
@@ -43,10 +42,13 @@ MOST_FAR = 0.2
 class MaterialSearch:
     """The counts' probabilities, from 1 up, and each seed's nested sets of endmembers.
 
-    A cube of noise alone has only `notes`.
+    A cube of noise alone has only the first three. `eigenvalues` and `converged` are those of
+    `adaptive` on the uncentred pixels.
     """
 
     notes: tuple[Note, ...]
+    eigenvalues: np.ndarray
+    converged: bool
     probabilities: np.ndarray = field(default_factory=lambda: np.empty(0))
     evidence: CountEvidence | None = None
     directions: Directions | None = None
@@ -79,7 +81,11 @@ class MaterialSearch:
 
 
 def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
-    """Count the materials. The sets reach at least `least` endmembers, if the pixels allow."""
+    """Return P(k) for k = 1 … min(`adaptive`'s count, MOST_MATERIALS), and the endmembers.
+
+    These are steps 1 to 4 of "The method" in docs/materials.md. The nested sets, each k ×
+    dimensions, reach at least `least` endmembers if the pixels allow.
+    """
     if np.iscomplexobj(statistics.moments.second):
         raise NotApplicableError(
             "the values are complex, and materials mix with real, non-negative shares; "
@@ -92,9 +98,10 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
         statistics = replace(statistics.uncentred(), noise_free_rank=rank)
     sources = rank or statistics.model.order
     notes = () if rank else model_notes(statistics.model)
-    notes += () if rank or statistics.model.converged else (NOT_CONVERGED,)
+    values = statistics.second_eigenvalues if rank else statistics.model.values
+    converged = bool(rank or statistics.model.converged)
     if not sources:
-        return MaterialSearch(notes)
+        return MaterialSearch(notes, values, converged)
 
     most = min(sources, MOST_MATERIALS)
     dimensions = min(max(most + SPARE, least), rank or statistics.bands, statistics.pixels)
@@ -103,7 +110,7 @@ def search_materials(statistics: Statistics, least: int = 0) -> MaterialSearch:
     runs = tuple(nested_sets(each, settings.min_angle, least) for each in groups)
     evidence = count_evidence(runs, signal_eigenvalues(statistics, directions, groups[0]), most)
     probabilities = count_probabilities(evidence, settings.min_angle)
-    search = MaterialSearch(notes, probabilities, evidence, directions, runs)
+    search = MaterialSearch(notes, values, converged, probabilities, evidence, directions, runs)
     if search.order < sources:
         # Warnings about the last dimensions do not reach a count that ends before them.
         notes = tuple(note for note in notes if note.kind is not Kind.UNRELIABLE)
@@ -140,7 +147,8 @@ def _warnings(
             f"the count is at its limit, and some pixels still lie {angles[order - 1]:.0f}° from "
             f"all mixtures, so there may be more; use more bands, or a smaller {flag('window')}"
         )
-    # An offset evens out the brightness too, and the light on one material seldom is so even.
+    # A large offset makes the brightness vary even less than the direction. Shade on a single
+    # material does the opposite.
     evenly_lit = np.degrees(directions.scales.std() / directions.scales.mean()) < angles[0]
     finer = count_probabilities(evidence, max(FINEST_SHARE * angles[0], NO_ANGLE))
     if evenly_lit and angles[0] < ALIKE and finer[order + 1 :].sum() > COVERAGE:

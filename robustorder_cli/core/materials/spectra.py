@@ -65,7 +65,8 @@ def _purest_pixels(
 ) -> list[np.ndarray]:
     """Return the indices of each endmember's purest pixels, which its median may have hidden."""
     amounts, residuals = _least_squares(points, endmembers)
-    # A pixel beyond an endmember has negative amounts of the others, and is purer for half of that.
+    # A pixel beyond an endmember has negative amounts of the others. They count half in its total,
+    # so that its share exceeds 1 a little.
     totals = (amounts.sum(axis=1).clip(0) + amounts.clip(0).sum(axis=1)) / 2 + TINY
     usual, groups = np.median(residuals) + TINY, []
     for share, endmember, allowed in zip(amounts.T / totals, endmembers, eligible, strict=True):

@@ -8,10 +8,10 @@ from robustorder_cli.core.statistics import Statistics
 def materials(statistics: Statistics) -> Estimate:
     """Count the spectra that no non-negative mixture of the others gives."""
     search = search_materials(statistics)
-    noisy = statistics.noise_free_rank is None
     return Estimate(
         order=search.order,
-        eigenvalues=statistics.model.values if noisy else statistics.second_eigenvalues,
+        eigenvalues=search.eigenvalues,
+        converged=search.converged,
         order_range=search.order_range,
         probabilities=search.probabilities,
         _notes=search.notes,
