@@ -8,10 +8,10 @@ parallel instead.
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np  # noqa: F401  (loads the BLAS library that the controller looks for)
 from threadpoolctl import ThreadpoolController
@@ -34,6 +34,9 @@ class _ThreadLimit:
     limiter: Any = None
     # True while `threaded_algebra` has lifted the limit.
     is_threaded = False
+    # By number of threads. They are kept for as long as the limit, as new threads are slow to
+    # spread over the cores.
+    pools: ClassVar[dict[int, ThreadPoolExecutor]] = {}
 
 
 _inside_pool = threading.local()
@@ -61,6 +64,8 @@ def single_threaded_blas() -> Iterator[int]:
             _ThreadLimit.users -= 1
             if not _ThreadLimit.users:
                 _ThreadLimit.limiter.restore_original_limits()
+                while _ThreadLimit.pools:
+                    _ThreadLimit.pools.popitem()[1].shutdown(wait=False)
 
 
 @contextmanager
@@ -86,17 +91,24 @@ def _mark_pool_thread() -> None:
     _inside_pool.flag = True
 
 
+def _pool(threads: int) -> ThreadPoolExecutor:
+    with _ThreadLimit.lock:
+        if threads not in _ThreadLimit.pools:
+            _ThreadLimit.pools[threads] = ThreadPoolExecutor(threads, initializer=_mark_pool_thread)
+        return _ThreadLimit.pools[threads]
+
+
 def ordered_map(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int | None = None
 ) -> Iterator[Result]:
     """Yield function(item) in order, so that sums do not depend on the number of threads."""
     with single_threaded_blas() as available:
-        threads = min(threads or available, len(items))
-        if threads <= 1 or getattr(_inside_pool, "flag", False):
+        threads = threads or available
+        if min(threads, len(items)) <= 1 or getattr(_inside_pool, "flag", False):
             yield from map(function, items)
             return
         limiter = _blas().limit(limits=1) if _ThreadLimit.is_threaded else None
-        pool = ThreadPoolExecutor(threads, initializer=_mark_pool_thread)
+        pool = _pool(threads)
         pending: deque[Future[Result]] = deque()
         try:
             for item in items:
@@ -106,6 +118,6 @@ def ordered_map(
             while pending:
                 yield pending.popleft().result()
         finally:
-            pool.shutdown(cancel_futures=True)
+            wait([future for future in pending if not future.cancel()])
             if limiter:
                 limiter.restore_original_limits()
