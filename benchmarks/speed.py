@@ -80,7 +80,7 @@ def in_memory() -> Iterator[Row]:
         "`adaptive` and `materials`": partial(compare, cube, "adaptive,materials"),
         "all methods": partial(compare, cube, "all"),
     }
-    times = medians(jobs, 9)
+    times = medians(jobs, 21)
     peers = list(times.values())[:3]
     for name, taken in times.items():
         yield [name, f"{taken:.3f}", *(f"{taken / peer:.2f}" for peer in peers)]

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Self, TypeVar
 
 import numpy as np
 
-from robustorder_cli.core.algebra import single
 from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.options.request import Progress
 
@@ -52,18 +51,6 @@ class Blocks:
     def spans(self) -> list[slice]:
         """Each block's place among all the pixels."""
         return [slice(*ends) for ends in pairwise([0, *accumulate(self.sizes)])]
-
-    @cached_property
-    def _single(self) -> Self:
-        return replace(self, load=cache(lambda index: single(self.load(index))))
-
-    def in_precision_of(self, *operators: np.ndarray) -> Self:
-        """Return blocks for these matrices to multiply.
-
-        If all are in single precision, blocks in memory are converted once, and not in each pass.
-        """
-        is_single = all(np.finfo(each.dtype).bits == 32 for each in operators)
-        return self._single if is_single and self.in_memory else self
 
     def changed(self, change: Callable[[np.ndarray, slice], np.ndarray]) -> Self:
         """Return blocks that are change(block, span), with as many pixels."""

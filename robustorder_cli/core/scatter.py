@@ -30,6 +30,10 @@ MOST_ROUNDS = 100
 # Anderson's acceleration takes over below this step, where the iteration is nearly linear, and
 # mixes this many iterates.
 LINEAR_STEP, HISTORY = 0.7, 5
+# Once it mixes four iterates and the steps shrink fast, the error that is left is this many times
+# below the estimate from the steps alone; on the real scenes, 8 times or more. That needs m/N below
+# FEW_BANDS_RATIO, as with fewer pixels some directions converge slowly and unseen.
+ANDERSON_GAIN, FEW_BANDS_RATIO = 5, 0.05
 # Steps are assumed to shrink at least by this factor.
 SLOWEST_RATE = 0.9
 # The error is estimated from how fast the steps shrink. One small step can hide a slow direction,
@@ -140,6 +144,9 @@ class _Iteration:
         if step > min(2 * self.step, LINEAR_STEP) or solved:
             self._history = []
         self.step = step
+        is_fast = rate < LEAST_ERROR and self.basis.ratio < FEW_BANDS_RATIO
+        if is_fast and len(self._history) >= HISTORY - 2:
+            self.error /= ANDERSON_GAIN
         for candidate in (self._extrapolate(image, residual), image):
             with suppress(np.linalg.LinAlgError):
                 return self.move_to(candidate)

@@ -110,8 +110,7 @@ def measure_coherence(pixels: WeightedPixels, false_alarm: float) -> Coherence |
 
 def _directions(pixels: WeightedPixels, drawn: np.ndarray) -> np.ndarray:
     """Return z for the pixels drawn, and a last row of zeros for a missing neighbour."""
-    weighting = pixels.weighting
-    blocks = pixels.blocks.in_precision_of(weighting.whitener).subset(drawn)
+    blocks, weighting = pixels.blocks.subset(drawn), pixels.weighting
     directions = np.zeros((blocks.pixels + 1, blocks.bands), single(pixels.whitener[0]).dtype)
 
     def fill(index: int, block: np.ndarray) -> None:

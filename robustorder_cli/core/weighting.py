@@ -99,7 +99,6 @@ def weighted_moments(
     def measure(_: int, block: np.ndarray) -> list[list[tuple[np.ndarray, np.ndarray]]]:
         return [[weighting.moment(part) for weighting in weightings] for part in slices(block)]
 
-    blocks = blocks.in_precision_of(*(each.whitener for each in weightings))
     shape = (blocks.bands, blocks.bands)
     totals = [np.zeros(shape, np.result_type(w.whitener, np.float64)) for w in weightings]
     distances: list[list[np.ndarray]] = [[] for _ in weightings]

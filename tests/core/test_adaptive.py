@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from robustorder_cli import compare, estimate, simulate
 from robustorder_cli.core.algebra import congruence
-from robustorder_cli.core.noise.predictor import fit_predictor, windows_of
+from robustorder_cli.core.noise.predictor import fit_predictor, low_rank_windows, windows_of
 from robustorder_cli.io.reading import open_cube
 from tests.helpers import INDIAN_PINES
 
@@ -117,6 +117,12 @@ def test_the_predictor_whitens_an_exact_covariance(coefficient):
     found = fit_predictor(windows_of(noise, 4), 1e-12)
     np.testing.assert_allclose(congruence(found.whiten(np.eye(30)), noise), np.eye(30), atol=1e-6)
     np.testing.assert_allclose(found.correlations, [abs(coefficient), 0, 0, 0], atol=1e-6)
+
+
+def test_the_windows_of_a_low_rank_matrix():
+    loadings = np.random.default_rng(0).standard_normal((30, 6)).view(complex)
+    expected = windows_of(loadings @ loadings.conj().T, 4)
+    np.testing.assert_allclose(low_rank_windows(loadings, 4)[4:], expected[4:])
 
 
 def test_sources_that_fade_give_a_range():

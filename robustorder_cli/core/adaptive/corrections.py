@@ -1,6 +1,7 @@
 """Making the pixels' noise independent: without copies, bad detector elements or stripes."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -11,6 +12,7 @@ from robustorder_cli.core.algebra import averaging
 from robustorder_cli.core.grid import Grid
 from robustorder_cli.core.noise.choice import choose_noise
 from robustorder_cli.core.noise.rank_test import MANY_EIGENVALUES
+from robustorder_cli.core.threads import ordered_map
 from robustorder_cli.core.weighted_pixels import FEWEST_PIXELS_PER_BAND, WeightedPixels
 
 # Averaging stops at this many bins, which still have room for a dozen sources.
@@ -57,7 +59,7 @@ def correct_lines(
     if grid is None or weigh.by_brightness or _bin_count(pixels) < FEWEST_STRIPED_BANDS:
         return pixels, found
     lines, whitener = _lines_and_whitener(pixels, grid, weigh)
-    bad = [stripes.bad_lines(each, whitener) for each in lines]
+    bad = list(ordered_map(partial(stripes.bad_lines, whitener=whitener), lines))
     sound = ~(np.isin(grid.lines[0], bad[0]) | np.isin(grid.lines[1], bad[1]))
     if not sound.all():
         numbers = {axis: grid.numbers(axis)[each] for axis, each in enumerate(bad) if len(each)}
@@ -65,7 +67,8 @@ def correct_lines(
         pixels = weigh(pixels.blocks.subset(sound), grid)
         lines, whitener = _lines_and_whitener(pixels, grid, weigh)
 
-    striped = [axis for axis in (0, 1) if stripes.is_striped(lines[axis], whitener)]
+    verdicts = ordered_map(partial(stripes.is_striped, whitener=whitener), lines)
+    striped = [axis for axis, is_striped in enumerate(verdicts) if is_striped]
     if striped and pixels.is_short:
         lines = stripes.measure_lines(pixels, grid)
     means = {axis: lines[axis].means for axis in striped}

@@ -48,8 +48,6 @@ class LineMeans:
 def measure_lines(pixels: WeightedPixels, grid: Grid) -> list[LineMeans]:
     """Return the means of the rows and of the columns, from one pass."""
     blocks, weights = pixels.blocks, 1 / pixels.scatter.distances
-    if not pixels.is_short:
-        blocks = blocks.in_precision_of(pixels.weighting.whitener)
     # Alternate quarters: both halves see all of the scene, and hardly any of their pixels touch.
     halves = [np.arange(size) * 4 // size % 2 for size in grid.shape]
 

@@ -99,14 +99,16 @@ def low_rank_windows(loadings: np.ndarray, lags: int) -> np.ndarray:
     """Return the windows of LLᴴ, for loadings L of m × r."""
     bands = len(loadings)
     rows = np.concatenate([np.zeros((lags, loadings.shape[1]), loadings.dtype), loadings])
-    windows = np.empty((lags + 1, lags + 1, bands), loadings.dtype)
+    diagonals = np.zeros((2 * lags + 1, len(rows)), loadings.dtype)
     for lag in range(lags + 1):
-        # One diagonal of LLᴴ fills the same diagonal of every window.
-        diagonal = np.vecdot(rows[: len(rows) - lag], rows[lag:])
-        places = np.arange(lags + 1 - lag)
-        shifted = diagonal[np.arange(bands) + lags - lag - places[:, None]]
-        windows[places, places + lag], windows[places + lag, places] = shifted, shifted.conj()
-    return windows.transpose(2, 0, 1)
+        products = np.vecdot(rows[: len(rows) - lag], rows[lag:])
+        diagonals[lags + lag, lag:] = products
+        diagonals[lags - lag, : len(products)] = products.conj()
+    # Row i of band l's window holds the products of band l − i with each of the window's bands.
+    windows = [
+        diagonals[lags - i : 2 * lags + 1 - i, lags - i : lags - i + bands] for i in range(lags + 1)
+    ]
+    return np.array(windows).transpose(2, 0, 1)
 
 
 def pooled(windows: np.ndarray, width: int, variance: float) -> np.ndarray:

@@ -150,13 +150,15 @@ def cues_along(sample: np.ndarray, axis: int, count: int) -> Cues:
     bands = unfolded[_pairs(len(unfolded), count)]
     # Constant bands say nothing, and nor do the copied rows of an enlarged image.
     new = np.diff(np.nan_to_num(bands), axis=0, prepend=np.inf).any(axis=1)
-    bands = np.ma.masked_invalid(bands[new & (np.fmax.reduce(bands, 1) > np.fmin.reduce(bands, 1))])
+    bands = bands[new & (np.fmax.reduce(bands, 1) > np.fmin.reduce(bands, 1))]
+    if np.isnan(bands).any():
+        bands = np.ma.masked_invalid(bands)
     if len(bands) < FEWEST_SLICES // 2:
         return Cues(0, 0, 0)
     return Cues(
         float(bands.mean(axis=1).var() / bands.var()),
-        _redundancy((bands - bands.mean()).filled(0)),
-        _redundancy((bands - bands.mean(axis=0)).filled(0)),
+        _redundancy(np.ma.filled(bands - bands.mean(), 0)),
+        _redundancy(np.ma.filled(bands - bands.mean(axis=0), 0)),
     )
 
 
