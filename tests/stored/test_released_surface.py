@@ -26,5 +26,5 @@ def test_all_that_was_released_is_still_there():
 )
 def test_each_recorded_setting_is_a_keyword(name):
     values = {"alpha": 0, "whitening_alpha": 0.1, "false_alarm": 0.01, "energy": 0.9}
-    value = (values | {"min_angle": 2}).get(name)
+    value = (values | {"min_angle": 2, "noise": "white"}).get(name)
     assert estimate(simulate(bands=12, sources=2, snr=40).cube, "aic", **{name: value}).order

@@ -68,6 +68,11 @@ def choose_noise(
     bounds = candidates[-1:] if has_many or not bounds else bounds
     best = min(sound or bounds, key=costs.__getitem__)
 
+    # With very few samples, the right model can miss a floor by chance and still be far likelier.
+    is_likelier = flexible.test.is_testable and costs[flexible] < costs[best] - DECISIVE
+    if is_likelier and flexible in candidates:
+        best = flexible
+
     assumes_counts = "white" not in allowed
 
     def will_do(fit: NoiseFit) -> bool:
@@ -79,7 +84,6 @@ def choose_noise(
 
     chosen = next((fit for fit in sound if fit is best or will_do(fit)), best)
     rivals = [fit for fit in fits if is_sound(fit) and costs[fit] < costs[best] + DECISIVE]
-    # The flexible model can be far more likely, even if it has too few samples to leave a floor.
-    if flexible.test.is_testable and costs[flexible] < costs[best] - DECISIVE:
+    if is_likelier:
         rivals.append(flexible)
     return Choice(chosen, tuple(fit for fit in rivals if fit is not chosen), fits[0], flexible)
