@@ -1,6 +1,8 @@
 """The form that all noise models share, Σ = LLᴴ + Ψ, and the cost by which they are compared."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,15 +23,20 @@ class NoiseFit:
     Attributes:
         model: "white", "counts" or "correlated".
         predictor: W.
-        values, vectors: the eigenpairs of WΣWᴴ, descending: min(m, N) of them, of length m.
+        values: the min(m, N) eigenvalues of WΣWᴴ, descending.
+        find_vectors: returns their eigenvectors, of length m, as columns.
     """
 
     model: str
     predictor: Predictor
     values: np.ndarray
-    vectors: np.ndarray
+    find_vectors: Callable[[], np.ndarray]
     test: RankTest
     converged: bool = True
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        return self.find_vectors()
 
     @property
     def order(self) -> int:
@@ -66,7 +73,15 @@ def whiten_and_count(
         false_alarm: the level of the test.
         cap: the count at which too few eigenvalues are left to test this model.
     """
-    values, vectors, factors = sample.whitened(predictor)
+    if model != "correlated" and sample.rows is None:
+        # A simple model is usually rejected, and then its eigenvectors are never needed.
+        values, vectors, factors = sample.whitened_values(predictor), None, None
+    else:
+        values, vectors, factors = sample.whitened(predictor)
+
+    def find_vectors() -> np.ndarray:
+        return sample.whitened(predictor)[1] if vectors is None else vectors
+
     # The eigenvalues are the same with the roles of pixels and bands swapped. Then the bands are
     # the samples, and fitting their noise leaves the spread of the eigenvalues as it is.
     swapped = sample.pixels < sample.bands
@@ -80,7 +95,7 @@ def whiten_and_count(
         cap=cap,
     )
     power = values[test.order :].sum() / (sample.bands - test.order)
-    return NoiseFit(model, predictor.scaled(power**-0.5), values / power, vectors, test)
+    return NoiseFit(model, predictor.scaled(power**-0.5), values / power, find_vectors, test)
 
 
 def cost(

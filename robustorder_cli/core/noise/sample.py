@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustorder_cli.core.algebra import adjoint, averaging, eigenpairs, gram
+from robustorder_cli.core.algebra import adjoint, averaging, eigenpairs, eigenvalues, gram
 from robustorder_cli.core.noise.predictor import Predictor
 
 # An eigenvalue this far below the largest is the rounding of double precision.
@@ -56,6 +56,13 @@ class Sample:
         mean, rows = (None if x is None else x @ bins for x in (self.mean, self.rows))
         return replace(self, scatter=bins.T @ self.scatter @ bins, mean=mean, rows=rows)
 
+    def whitened_values(self, predictor: Predictor) -> np.ndarray:
+        """Return the m eigenvalues of WΣWᴴ alone, descending, which takes half the time."""
+        return _positive(eigenvalues(self._whitened_scatter(predictor)))
+
+    def _whitened_scatter(self, predictor: Predictor) -> np.ndarray:
+        return predictor.whiten(adjoint(predictor.whiten(self.scatter)))
+
     def whitened(self, predictor: Predictor) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Return the eigenvalues of WΣWᴴ, descending, its eigenvectors, and the variance factors.
 
@@ -65,8 +72,8 @@ class Sample:
         """
         if self.pixels < self.bands:
             return self._whitened_short_list(predictor)
-        values, vectors = eigenpairs(predictor.whiten(adjoint(predictor.whiten(self.scatter))))
-        values = np.maximum(values, values[0] * np.finfo(float).eps)
+        values, vectors = eigenpairs(self._whitened_scatter(predictor))
+        values = _positive(values)
         if self.rows is None:
             return values, vectors, None
         scores = self.rows @ predictor.whiten(vectors, adjoint=True).conj()
@@ -90,6 +97,10 @@ class Sample:
         # shows along the spectrum, and the second along its Fourier transform.
         factors = _kurtosis(scores) * _kurtosis(np.fft.fft(scores, axis=0))
         return values, scores / np.sqrt(values), factors
+
+
+def _positive(values: np.ndarray) -> np.ndarray:
+    return np.maximum(values, values[0] * np.finfo(float).eps)
 
 
 def _kurtosis(scores: np.ndarray) -> np.ndarray:
